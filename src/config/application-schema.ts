@@ -1,0 +1,90 @@
+import iconv from 'iconv-lite';
+import { z } from 'zod';
+import type { DirectoryConfig } from './directory-schema.js';
+import { distinguishedName, duration, flag, listOf, networks, port, secret, text, wholeNumber } from './fields.js';
+import { type Policy, policySchema } from './policy-schema.js';
+import { replyRuleSchema } from './reply-schema.js';
+
+const clients = networks.describe('The addresses or networks that requests come from. The most specific entry wins.');
+const listenerPort = port.optional().describe('Serves this application only on the listener with this port.');
+
+function radiusSchema(baseDir: string) {
+  return z.strictObject({
+    clients,
+    secret: secret(baseDir).describe('The shared secret.'),
+    port: listenerPort,
+    nas_identifier: text.optional().describe('Serves this application only to requests with this NAS-Identifier.'),
+    require_message_authenticator: flag
+      .default(true)
+      .describe('Drops unsigned requests. Risk of `false`: someone on the path can alter a request (CVE-2024-3596).'),
+    password_encoding: text
+      .refine((name) => iconv.encodingExists(name), { error: 'is not a known encoding; try latin1 or windows-1252' })
+      .default('utf-8')
+      .describe('The encoding of names and passwords from this client, such as `latin1` or `windows-1252`.'),
+    reply: z.array(replyRuleSchema).default([]).describe('Attributes for an Access-Accept. Every matching rule adds its own.'),
+  });
+}
+
+const ldapSchema = z.strictObject({
+  clients,
+  port: listenerPort,
+  service_accounts: z
+    .array(distinguishedName)
+    .default([])
+    .describe('Entries, or subtrees, that bind with a password alone. Risk: so does any person placed in one.'),
+  repeat_window: duration('0s', '1h')
+    .prefault('0s')
+    .describe(
+      'For this long an identical bind from the same address reuses the second factor; the password is checked ' +
+        'again. Risk: so does a replay of that bind through the same appliance.',
+    ),
+  require_tls: flag.default(false).describe('Refuses binds on a connection without LDAPS or StartTLS.'),
+  allow_anonymous: flag
+    .default(false)
+    .describe('Relays searches and compares before a bind. Risk: clients see whatever the directory shows to anyone.'),
+  referrals: z
+    .enum(['relay', 'strip'])
+    .default('relay')
+    .describe('`strip` hides referrals from a client that would follow them and bind to the directory itself.'),
+});
+
+export function applicationSchema(baseDir: string) {
+  return z.strictObject({
+    directory: text.optional().describe('The directory that checks passwords. May be left out if there is only one.'),
+    mode: z
+      .enum(['auto', 'challenge', 'append'])
+      .default('auto')
+      .describe('Whether the code is typed with the password (`append`), at a prompt (`challenge`), or either.'),
+    delimiter: z
+      .string()
+      .max(8)
+      .regex(/^[^\d-]*$/, { error: 'cannot hold a digit or a dash, since codes do' })
+      .default(',')
+      .describe('Stands between the password and the code. `""` glues them, and needs `code_length`.'),
+    code_length: wholeNumber(6, 8).optional().describe('The digits in a glued code.'),
+    code_position: z.enum(['after', 'before']).default('after').describe('Which side of the password the code is on.'),
+    check_password: flag
+      .default(true)
+      .describe('With `false` the password field holds the code alone. Risk: the client must check the password.'),
+    allow_groups: listOf(text)
+      .optional()
+      .describe('Only members of these groups may log in. Names or DNs; nested and primary groups count.'),
+    timeout: duration('1s', '10m').prefault('60s').describe('How long a login may wait for its second factor.'),
+    policy: policySchema.optional().meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
+    radius: radiusSchema(baseDir).optional(),
+    ldap: ldapSchema.optional(),
+  });
+}
+
+export type WrittenApplication = z.output<ReturnType<typeof applicationSchema>>;
+
+export interface Application extends Omit<WrittenApplication, 'directory' | 'policy'> {
+  name: string;
+  directory: DirectoryConfig;
+  policy: Policy;
+}
+
+export type Protocol = 'radius' | 'ldap';
+
+/** An application that is reached over `P`. */
+export type ApplicationOn<P extends Protocol> = Application & Required<Pick<Application, P>>;

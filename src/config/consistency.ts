@@ -1,0 +1,137 @@
+import { didYouMean } from '../core/suggest.js';
+import { domainOf, isWithin } from '../wire/ldap/dn.js';
+import type { Protocol, WrittenApplication } from './application-schema.js';
+import type { Finding } from './faults.js';
+import { isLoopback, isWildcard } from './network.js';
+import type { Listener, WrittenConfig } from './schema.js';
+
+/** Faults that lie between keys. `directoryNames` includes directories that were too faulty to be in `config`. */
+export function* checkConsistency(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
+  yield* checkListeners(config);
+  yield* checkDirectories(config);
+  for (const [name, application] of Object.entries(config.applications)) {
+    const findings = [
+      ...checkDirectoryName(application, directoryNames),
+      ...checkPasswordField(application),
+      ...checkReachable(application, config.listen),
+      ...checkLdap(application, config),
+    ];
+    yield* findings.map((finding) => ({ ...finding, path: ['applications', name, ...finding.path] }));
+  }
+  yield* checkClientsDiffer(config, 'radius');
+  yield* checkClientsDiffer(config, 'ldap');
+}
+
+function* checkListeners({ listen, tls }: WrittenConfig): Generator<Finding> {
+  for (const [index, listener] of listen.entries()) {
+    const path = ['listen', index];
+    const rival = listen.slice(0, index).find((other) => listenersCollide(listener, other));
+    if (rival) yield { path, message: `uses the same port as ${rival.url}` };
+    if (listener.scheme === 'ldaps' && !tls) {
+      yield { path: ['tls'], message: `is required by ${listener.url}: give cert_file and key_file` };
+    }
+    if (listener.scheme === 'ldap' && !tls && !isLoopback(listener.host)) {
+      yield { path, warning: true, message: 'passwords will cross the network in clear text; set tls and use LDAPS or StartTLS' };
+    }
+  }
+}
+
+export function listenersCollide(a: Listener, b: Listener): boolean {
+  const sameTransport = (a.scheme === 'radius') === (b.scheme === 'radius');
+  const sameFamily = a.host.includes(':') === b.host.includes(':');
+  const sameAddress = a.host === b.host || (sameFamily && (isWildcard(a.host) || isWildcard(b.host)));
+  return sameTransport && sameAddress && a.port === b.port;
+}
+
+function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
+  const owners = new Map<string, { name: string; namespace: string }>();
+  for (const [name, directory] of Object.entries(directories)) {
+    const path = ['directories', name];
+    // Two views of one directory, say with different filters, agree about who each name is.
+    const namespace = directory.type === 'local' ? 'local' : `ldap ${domainOf(directory.base_dn.dn) || directory.base_dn.dn.at(-1)?.key}`;
+    const owner = owners.get(directory.realm) ?? { name, namespace };
+    owners.set(directory.realm, owner);
+    if (owner.namespace !== namespace) {
+      const message = `"${owner.name}" already owns the names in the realm "${directory.realm}"; add "realm: ${name}" here`;
+      yield { path: [...path, 'realm'], message };
+    }
+
+    if (directory.type === 'local') continue;
+    if (Boolean(directory.bind_dn) !== Boolean(directory.bind_password)) {
+      const [missing, given] = directory.bind_dn ? ['bind_password', 'bind_dn'] : ['bind_dn', 'bind_password'];
+      yield { path: [...path, missing], message: `is required with ${given}` };
+    }
+    for (const [index, { scheme, host }] of directory.urls.entries()) {
+      if (scheme === 'ldaps' || directory.start_tls || directory.allow_cleartext || isLoopback(host)) continue;
+      const message = 'would send passwords in clear text; use ldaps://, or set start_tls or allow_cleartext';
+      yield { path: [...path, 'urls', index], message };
+    }
+  }
+}
+
+function* checkDirectoryName({ directory }: WrittenApplication, names: string[]): Generator<Finding> {
+  const path = ['directory'];
+  if (directory === undefined && names.length > 1) {
+    yield { path, message: `is required, since there are several: ${names.join(', ')}` };
+  }
+  if (directory !== undefined && !names.includes(directory)) {
+    const advice = didYouMean(directory, names) || `; there is ${names.join(', ')}`;
+    yield { path, message: `no directory is named "${directory}"${advice}` };
+  }
+}
+
+function* checkPasswordField({ delimiter, code_length }: WrittenApplication): Generator<Finding> {
+  if (delimiter === '' && code_length === undefined) {
+    yield { path: ['code_length'], message: 'is required with an empty delimiter' };
+  }
+  if (delimiter !== '' && code_length !== undefined) {
+    yield { path: ['delimiter'], warning: true, message: 'code_length has no effect unless the delimiter is ""' };
+  }
+}
+
+function* checkReachable(application: WrittenApplication, listen: Listener[]): Generator<Finding> {
+  if (!application.radius && !application.ldap) yield { path: [], message: 'needs a radius or an ldap section' };
+  for (const protocol of ['radius', 'ldap'] as const) {
+    const section = application[protocol];
+    if (!section) continue;
+    const listeners = listen.filter(({ scheme }) => scheme.startsWith(protocol));
+    if (listeners.length === 0) {
+      yield { path: [protocol], warning: true, needs: ['listen'], message: `listen has no ${protocol}:// entry, so nothing reaches this` };
+    } else if (section.port !== undefined && !listeners.some(({ port }) => port === section.port)) {
+      yield { path: [protocol, 'port'], needs: ['listen'], message: `no ${protocol}:// listener has the port ${section.port}` };
+    }
+  }
+}
+
+function* checkLdap(application: WrittenApplication, { directories, tls }: WrittenConfig): Generator<Finding> {
+  if (!application.ldap) return;
+  if (application.mode === 'challenge' && application.check_password) {
+    yield { path: ['mode'], warning: true, message: 'an LDAP bind cannot show a prompt, so no code can be given over LDAP; use auto or append' };
+  }
+  if (application.ldap.require_tls && !tls) {
+    yield { path: ['ldap', 'require_tls'], needs: ['tls'], message: 'needs the tls section' };
+  }
+  const directory = directories[application.directory ?? Object.keys(directories)[0] ?? ''];
+  for (const [index, { dn, text }] of application.ldap.service_accounts.entries()) {
+    if (!directory?.base_dn || !isWithin(directory.base_dn.dn, dn)) continue;
+    const message = `"${text}" holds all of base_dn, so nobody would need a second factor`;
+    yield { path: ['ldap', 'service_accounts', index], message };
+  }
+}
+
+function* checkClientsDiffer({ applications }: WrittenConfig, protocol: Protocol): Generator<Finding> {
+  const claimed = new Map<string, string>();
+  for (const [name, application] of Object.entries(applications)) {
+    const section = application[protocol];
+    const nasIdentifier = protocol === 'radius' ? application.radius?.nas_identifier : undefined;
+    for (const [index, network] of section?.clients.entries() ?? []) {
+      const claim = JSON.stringify([network.text, section?.port, nasIdentifier]);
+      const rival = claimed.get(claim) ?? name;
+      claimed.set(claim, rival);
+      if (rival === name) continue;
+      const remedy = protocol === 'radius' ? 'port or nas_identifier' : 'port';
+      const message = `"${rival}" has the same client; tell them apart by ${remedy}`;
+      yield { path: ['applications', name, protocol, 'clients', index], message };
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import { BerWriter, FilterParser } from 'ldapts';
+import { z } from 'zod';
+import { messageOf, Refusal } from '../core/errors.js';
+import { distinguishedName, duration, flag, label, listOf, parsed, path, secret, text, wholeNumber } from './fields.js';
+import { parseEndpoint } from './network.js';
+
+export const DEFAULT_REALM = 'default';
+
+const realm = label
+  .default(DEFAULT_REALM)
+  .describe('The set of user records that this directory owns. Two different directories need two realms.');
+
+const attributeName = z.string().regex(/^[A-Za-z][A-Za-z0-9-]*$/, { error: 'must be the name of an LDAP attribute' });
+
+const filter = parsed((written) => {
+  try {
+    const writer = new BerWriter();
+    FilterParser.parseString(written).write(writer);
+    return writer.buffer;
+  } catch (error) {
+    throw new Refusal('invalid', `is not an LDAP filter: ${messageOf(error)}`);
+  }
+}).meta({ title: 'LDAP filter' });
+
+function ldapSchema(baseDir: string) {
+  return z.strictObject({
+    type: z.enum(['ldap', 'active-directory']).describe('The kind of directory.'),
+    realm,
+    urls: listOf(parsed((url) => parseEndpoint(url, { ldap: 389, ldaps: 636 }))).describe(
+      'The servers, as `ldaps://HOST` or `ldap://HOST` with an optional port. They are tried in order.',
+    ),
+    start_tls: flag.default(false).describe('Upgrades `ldap://` connections with StartTLS.'),
+    allow_cleartext: flag
+      .default(false)
+      .describe('Permits `ldap://` without StartTLS to another host. Risk: the network sees every password.'),
+    ca_file: path(baseDir)
+      .optional()
+      .describe("The PEM certificates to trust for these servers. Without it, Node's public roots are trusted."),
+    tls_server_name: text
+      .optional()
+      .describe("The name to expect in the servers' certificates, where it differs from the host in `urls`."),
+    bind_dn: text
+      .optional()
+      .describe('The read-only account for look-ups: a DN, or a UPN in Active Directory. Anonymous if left out.'),
+    bind_password: secret(baseDir).optional().describe('The password of `bind_dn`.'),
+    base_dn: distinguishedName.describe('Users are looked for at and below this entry.'),
+    user_filter: filter.optional().describe("A further condition on a user's entry."),
+    username_attribute: attributeName
+      .optional()
+      .describe('Holds the login name. By default `uid`, or `sAMAccountName` in Active Directory.'),
+    id_attribute: attributeName
+      .optional()
+      .describe(
+        "Holds an entry's permanent id. By default `entryUUID` or `objectGUID`. `dn` suits a directory with " +
+          'neither. Risk of `dn`: a new account at an old DN inherits its tokens.',
+      ),
+    group_base_dn: distinguishedName
+      .optional()
+      .describe('Groups are looked for at and below this entry. By default the `dc=` parts of `base_dn`.'),
+    domains: listOf(text)
+      .optional()
+      .describe(
+        'Domains for which `DOMAIN\\user` and `user@DOMAIN` mean `user`. ' +
+          "Active Directory's own NetBIOS and DNS names need no listing.",
+      ),
+    connect_timeout: duration('100ms', '1m')
+      .prefault('2s')
+      .describe('How long a server may take to accept a connection before the next is tried.'),
+    timeout: duration('100ms', '5m').prefault('5s').describe('How long a server may take over a search or a bind.'),
+    pool_size: wholeNumber(1, 1024).default(32).describe('The most connections used to check RADIUS passwords.'),
+  });
+}
+
+const localSchema = z.strictObject({
+  type: z.literal('local').describe("Users, groups and passwords are kept in Sallyport's own store."),
+  realm,
+  base_dn: distinguishedName.optional().describe('Lets LDAP clients bind as `uid=NAME,BASE_DN` or `cn=NAME,BASE_DN`.'),
+});
+
+export function directorySchema(baseDir: string) {
+  return z.discriminatedUnion('type', [ldapSchema(baseDir), localSchema]);
+}
+
+export type LdapDirectoryConfig = z.output<ReturnType<typeof ldapSchema>> & { name: string };
+export type LocalDirectoryConfig = z.output<typeof localSchema> & { name: string };
+export type DirectoryConfig = LdapDirectoryConfig | LocalDirectoryConfig;

@@ -1,0 +1,80 @@
+import { dirname, join, resolve } from 'node:path';
+import { BadFile, Refusal } from '../core/errors.js';
+import { decodeText } from '../wire/files/text.js';
+import { checkConsistency } from './consistency.js';
+import { DEFAULT_REALM, type DirectoryConfig } from './directory-schema.js';
+import { BadConfig, type Fault, type Finding, keyText, startsWith } from './faults.js';
+import { DEFAULT_POLICY, overridePolicy } from './policy-schema.js';
+import { MEBIBYTE, readBounded } from './read-file.js';
+import { checkResources } from './resources.js';
+import { type Config, configSchema, type WrittenConfig } from './schema.js';
+import { validate } from './validate.js';
+import { parseYaml } from './yaml.js';
+
+const MAX_FILE_BYTES = 4 * MEBIBYTE;
+const BUILT_IN: DirectoryConfig = { name: 'local', type: 'local', realm: DEFAULT_REALM };
+
+export interface Inspection {
+  /** Present only if there are no faults. */
+  config?: Config;
+  faults: Fault[];
+  warnings: Fault[];
+}
+
+export interface LoadOptions {
+  /** Read every secret and certificate now. Otherwise each is read by the command that needs it. */
+  resources: boolean;
+}
+
+export function loadConfig(file: string, options: LoadOptions): { config: Config; warnings: Fault[] } {
+  const { config, faults, warnings } = inspectConfig(file, options);
+  if (!config) throw new BadConfig(file, faults);
+  return { config, warnings };
+}
+
+export function inspectConfig(file: string, options: LoadOptions): Inspection {
+  try {
+    return inspectText(decodeText(readBounded(file, MAX_FILE_BYTES)), dirname(resolve(file)), options);
+  } catch (error) {
+    if (error instanceof BadFile) return { faults: error.faults.map((fault) => ({ ...fault, key: '' })), warnings: [] };
+    if (error instanceof Refusal) return { faults: [{ line: 1, key: '', message: error.message }], warnings: [] };
+    throw error;
+  }
+}
+
+export function inspectText(text: string, baseDir: string, { resources }: LoadOptions): Inspection {
+  const yaml = parseYaml(text);
+  if (yaml.data === undefined) return { faults: yaml.faults, warnings: [] };
+
+  const { value, findings, removed } = validate(configSchema(baseDir), yaml.data);
+  if (value) {
+    const declared = Object.keys((yaml.data as { directories?: object }).directories ?? {});
+    const further = [
+      ...checkConsistency(value, declared.length > 0 ? declared : [BUILT_IN.name]),
+      ...(resources ? checkResources(value) : []),
+    ];
+    const isEcho = ({ path, needs = path }: Finding): boolean =>
+      removed.some((gone) => startsWith(gone, path) || startsWith(gone, needs));
+    findings.push(...further.filter((finding) => !isEcho(finding)));
+  }
+
+  const locate = ({ path, message }: Finding): Fault => ({ line: yaml.lineOf(path), key: keyText(path), message });
+  const byLine = (a: Fault, b: Fault): number => a.line - b.line;
+  const faults = [...yaml.faults, ...findings.filter(({ warning }) => !warning).map(locate)].sort(byLine);
+  const warnings = findings.filter(({ warning }) => warning).map(locate).sort(byLine);
+  return { config: value && faults.length === 0 ? assemble(value) : undefined, faults, warnings };
+}
+
+function assemble(written: WrittenConfig): Config {
+  const declared = Object.entries(written.directories).map(([name, directory]) => ({ ...directory, name }));
+  const directories = declared.length > 0 ? declared : [BUILT_IN];
+  const policy = overridePolicy(DEFAULT_POLICY, written.policy);
+  const applications = Object.entries(written.applications).map(([name, application]) => ({
+    ...application,
+    name,
+    directory: directories.find((directory) => directory.name === (application.directory ?? directory.name)) as DirectoryConfig,
+    policy: overridePolicy(policy, application.policy),
+  }));
+  const key_file = written.key_file ?? join(written.data_dir, 'sealing.key');
+  return { ...written, key_file, policy, directories, applications };
+}

@@ -1,0 +1,50 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { BadFile, codeOf, messageOf, Refusal } from '../core/errors.js';
+import { decodeText } from '../wire/files/text.js';
+
+export const MEBIBYTE = 1024 * 1024;
+
+/** Reads a file or a pipe, giving up as soon as it passes `maxBytes`. The path `-` is standard input. */
+export function readBounded(path: string, maxBytes = MEBIBYTE): Buffer {
+  const chunks: Buffer[] = [];
+  let descriptor: number | undefined;
+  let size = 0;
+  try {
+    descriptor = path === '-' ? 0 : openSync(path, 'r');
+    for (let count = 1; count > 0 && size <= maxBytes; size += count) {
+      const chunk = Buffer.allocUnsafe(64 * 1024);
+      count = readSync(descriptor, chunk);
+      chunks.push(chunk.subarray(0, count));
+    }
+  } catch (error) {
+    throw new Refusal('invalid', `cannot read ${path}: ${whyUnreadable(error)}`);
+  } finally {
+    if (descriptor) closeSync(descriptor);
+  }
+  if (size > maxBytes) throw new Refusal('invalid', `${path} is over the limit of ${maxBytes / MEBIBYTE} MiB`);
+  return Buffer.concat(chunks);
+}
+
+/** Reads a secret or a PEM file, without the line end that an editor leaves after it. */
+export function readSmallText(path: string): string {
+  try {
+    return decodeText(readBounded(path)).replace(/\n+$/, '');
+  } catch (error) {
+    if (error instanceof BadFile) throw new Refusal('invalid', `${path}, ${error.message}`);
+    throw error;
+  }
+}
+
+function whyUnreadable(error: unknown): string {
+  switch (codeOf(error)) {
+    case 'ENOENT':
+      return 'there is no such file';
+    case 'EISDIR':
+      return 'it is a folder';
+    case 'EACCES':
+      return `the user ${userInfo().username} has no permission`;
+    default:
+      return messageOf(error);
+  }
+}

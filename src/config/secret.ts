@@ -1,0 +1,40 @@
+import { randomInt } from 'node:crypto';
+import { Refusal } from '../core/errors.js';
+import { readSmallText } from './read-file.js';
+
+export type SecretSource = string | { file: string } | { env: string };
+
+/** A secret from the configuration. It is fetched on first use, and never shows in JSON or a log. */
+export class Secret {
+  readonly #source: SecretSource;
+  #value: string | undefined;
+
+  constructor(source: SecretSource) {
+    this.#source = source;
+  }
+
+  reveal(): string {
+    this.#value ??= fetchSecret(this.#source);
+    return this.#value;
+  }
+}
+
+function fetchSecret(source: SecretSource): string {
+  if (typeof source === 'string') return source;
+  if ('env' in source) {
+    const value = process.env[source.env];
+    if (!value) throw new Refusal('invalid', `the environment variable ${source.env} is not set, or is empty`);
+    return value;
+  }
+  const value = readSmallText(source.file);
+  if (value === '') throw new Refusal('invalid', `${source.file} is empty`);
+  if (value.includes('\n')) throw new Refusal('invalid', `${source.file} has more than one line`);
+  return value;
+}
+
+const LETTERS_AND_DIGITS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
+
+/** SonicWall takes at most 31 characters, and many devices mangle punctuation. */
+export function generateSharedSecret(): string {
+  return Array.from({ length: 31 }, () => LETTERS_AND_DIGITS[randomInt(LETTERS_AND_DIGITS.length)]).join('');
+}

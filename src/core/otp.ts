@@ -1,0 +1,19 @@
+export const TOKEN_TYPES = ['totp', 'hotp'] as const;
+export const ALGORITHMS = ['sha1', 'sha256', 'sha512'] as const;
+
+export type TokenType = (typeof TOKEN_TYPES)[number];
+export type Algorithm = (typeof ALGORITHMS)[number];
+
+/** RFC 4226 asks for 128 bits, but Google Authenticator issued 80-bit seeds for years. */
+export const MIN_SEED_BYTES = 10;
+export const MAX_SEED_BYTES = 128;
+
+export interface OtpSettings {
+  type: TokenType;
+  algorithm: Algorithm;
+  digits: number;
+  /** Seconds in one TOTP step. */
+  period: number;
+  /** The lowest HOTP counter or TOTP step that has not been spent. */
+  counter: number;
+}

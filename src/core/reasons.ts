@@ -1,0 +1,145 @@
+/** Reason codes are stable: scripts match on them. docs/reasons.md is generated from these tables. */
+export interface Explanation {
+  meaning: string;
+  fix?: string;
+}
+
+export const ACCEPT_REASONS = {
+  second_factor_passed: { meaning: 'The password and the second factor were right.' },
+  repeat_window: { meaning: 'The password was right, and the same bind passed a second factor moments ago.' },
+  bypass_status: { meaning: 'The password was right, and the user has the status `bypass`.' },
+  unenrolled_allowed: { meaning: 'The password was right, the user is not enrolled, and policy allows that.' },
+  service_account: { meaning: 'The password was right, and the entry is listed in `service_accounts`.' },
+} as const satisfies Record<string, Explanation>;
+
+export const CHALLENGE_REASONS = {
+  code_requested: {
+    meaning: 'The password was right, and the user was asked for a code.',
+    fix: 'If no answer ever follows, the client cannot show prompts: use `mode: append`.',
+  },
+} as const satisfies Record<string, Explanation>;
+
+export const DENIAL_REASONS = {
+  malformed_request: { meaning: 'The name or password is missing, too long, or holds forbidden characters.' },
+  invalid_encoding: {
+    meaning: 'The name or password is not valid text.',
+    fix: 'Set `password_encoding` to what the client sends. On an unsigned request, check the shared secret too.',
+  },
+  unsupported_method: {
+    meaning: 'The client used a method that hides the password from Sallyport, such as MS-CHAPv2, EAP or SASL.',
+    fix: 'Set the client to PAP (RADIUS) or simple binds (LDAP).',
+  },
+  tls_required: {
+    meaning: 'A bind came in clear text to an application with `require_tls`.',
+    fix: 'Set the client to LDAPS or StartTLS.',
+  },
+  empty_password: { meaning: 'The password was empty, or empty once the code was split off.' },
+  unknown_user: {
+    meaning: 'The directory has no such user.',
+    fix: 'Check the spelling, `base_dn` and `user_filter`.',
+  },
+  ambiguous_user: {
+    meaning: 'The name matches more than one directory entry.',
+    fix: 'Remove the duplicate, or narrow `base_dn` or `user_filter`.',
+  },
+  foreign_domain: {
+    meaning: 'The name belongs to a domain that this directory does not serve.',
+    fix: 'If the domain is yours, add it to `domains`.',
+  },
+  password_throttled: {
+    meaning: 'Too many wrong passwords came for this user from this source, so this one was not tried.',
+    fix: 'Wait, or run `sallyport user unlock`.',
+  },
+  wrong_password: { meaning: 'The directory refused the password.' },
+  password_expired: { meaning: 'The password is right but has expired.', fix: 'Change it in the directory.' },
+  password_must_change: {
+    meaning: 'The password is right but must be changed before use.',
+    fix: 'Change it in the directory.',
+  },
+  directory_account_disabled: { meaning: 'The account is disabled in the directory.' },
+  directory_account_expired: { meaning: 'The account has expired in the directory.' },
+  directory_account_locked: { meaning: 'The directory has locked the account.', fix: 'Unlock it in the directory.' },
+  directory_account_restricted: {
+    meaning: 'The directory forbids this login, for example by logon hours or workstation.',
+  },
+  identity_changed: {
+    meaning: 'The name belongs to another directory entry than the one its tokens were pinned to.',
+    fix: 'For the same person run `sallyport user relink`; for a new person, `sallyport user remove`.',
+  },
+  user_disabled: { meaning: 'The user has the status `disabled`.', fix: 'Run `sallyport user set --status active`.' },
+  user_expired: { meaning: "The user's expiry time has passed.", fix: 'Run `sallyport user set --expires`.' },
+  locked_out: {
+    meaning: 'The user is locked, by wrong codes or by an administrator.',
+    fix: 'Run `sallyport user unlock`.',
+  },
+  group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
+  unenrolled: { meaning: 'The user has never had a second factor.', fix: 'Run `sallyport token add`.' },
+  no_usable_factor: {
+    meaning: 'The user was enrolled, and has no second factor left.',
+    fix: 'Run `sallyport token add`, `sallyport bypass-code create` or `sallyport user reset`.',
+  },
+  factor_required: {
+    meaning: 'The password was right, no code came with it, and there was no way to ask for one.',
+    fix: 'Type the code with the password.',
+  },
+  factor_unavailable: { meaning: 'The user asked for a kind of second factor that they do not have.' },
+  wrong_code: { meaning: 'The code matches none of the tokens.', fix: "Check both clocks: the phone's and the server's." },
+  code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
+  code_expired: { meaning: 'The bypass code is past its validity period.' },
+  challenge_invalid: {
+    meaning: 'The answer belongs to no open prompt of this user and application: it is late, repeated or misdirected.',
+  },
+} as const satisfies Record<string, Explanation>;
+
+export const OUTAGE_REASONS = {
+  directory_unavailable: {
+    meaning: 'No directory server gave a usable answer.',
+    fix: 'Run `sallyport check --online`.',
+  },
+  store_unavailable: {
+    meaning: 'The database could not be read or written. This reaches the log but not the audit record.',
+    fix: 'Check free space and permissions in `data_dir`.',
+  },
+  internal_error: { meaning: 'Sallyport failed. The log has the details.' },
+} as const satisfies Record<string, Explanation>;
+
+export const CHANGE_REASONS = {
+  user_added: { meaning: 'A user was added.' },
+  user_changed: { meaning: "A user's status, expiry, details, groups or password changed." },
+  user_unlocked: { meaning: "A user's lock and failure counts were cleared." },
+  user_reset: { meaning: "A user's second factors were all removed, which makes them unenrolled." },
+  user_relinked: { meaning: 'A user was pinned to another directory entry.' },
+  user_renamed: { meaning: 'A record followed a rename in the directory.' },
+  user_removed: { meaning: 'A user was removed, with their second factors.' },
+  users_imported: { meaning: 'Users were imported from a file.' },
+  token_added: { meaning: 'A token was added.' },
+  token_removed: { meaning: 'A token was removed.' },
+  tokens_imported: { meaning: 'Tokens were imported from a file.' },
+  bypass_codes_created: { meaning: 'Bypass codes were created.' },
+  bypass_codes_removed: { meaning: "A user's bypass codes were removed." },
+  configuration_reloaded: { meaning: 'The daemon took up a new configuration.' },
+} as const satisfies Record<string, Explanation>;
+
+export type AcceptReason = keyof typeof ACCEPT_REASONS;
+export type ChallengeReason = keyof typeof CHALLENGE_REASONS;
+export type DenialReason = keyof typeof DENIAL_REASONS;
+export type OutageReason = keyof typeof OUTAGE_REASONS;
+export type ChangeReason = keyof typeof CHANGE_REASONS;
+export type Reason = AcceptReason | ChallengeReason | DenialReason | OutageReason | ChangeReason;
+
+export const RESULTS = ['accepted', 'challenge', 'denied', 'unavailable', 'changed'] as const;
+export type Result = (typeof RESULTS)[number];
+
+/** Why a step refuses a login. Only the audit record and the log get to see it. */
+export interface Denial {
+  denied: DenialReason;
+  hint?: string;
+}
+
+export function isDenial(value: object | undefined): value is Denial {
+  return value !== undefined && 'denied' in value;
+}
+
+export function fixFor(reason: DenialReason): string | undefined {
+  return (DENIAL_REASONS[reason] as Explanation).fix;
+}

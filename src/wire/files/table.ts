@@ -1,0 +1,144 @@
+import { Readable } from 'node:stream';
+import { CsvError, type Options, parse } from 'csv-parse';
+import { parse as parseSync } from 'csv-parse/sync';
+import { BadFile, type LineFault, Refusal } from '../../core/errors.js';
+import { printable } from '../../core/names.js';
+import { nearest } from '../../core/suggest.js';
+
+const SEPARATORS = [',', ';', '\t', '|'];
+const MAX_LINES_ABOVE_HEADER = 20;
+const MAX_ROW_LENGTH = 64 * 1024;
+const MAX_FAULTS = 100;
+
+/** Each column with the headings that name it, in lower case and without spaces or punctuation. */
+export type Columns<Name extends string> = Record<Name, string[]>;
+
+export interface TableFormat<Name extends string, Item> {
+  columns: Columns<Name>;
+  required: Name[];
+  /** Makes an item from the non-empty cells of a row, or throws a Refusal. */
+  read(cells: Partial<Record<Name, string>>): Item;
+}
+
+export interface Table<Item> {
+  rows: { line: number; item: Item }[];
+  /** Headings that name no column. */
+  ignored: string[];
+}
+
+interface Header<Name> {
+  line: number;
+  separator: string;
+  names: (Name | undefined)[];
+  ignored: string[];
+}
+
+/** Reads CSV as spreadsheets and people write it, and reports every bad row at once. */
+export async function readTable<Name extends string, Item>(
+  text: string,
+  format: TableFormat<Name, Item>,
+): Promise<Table<Item>> {
+  const lines = text.split('\n', MAX_LINES_ABOVE_HEADER + 1);
+  const header = findHeader(lines, format);
+  const bodyStart = lines.slice(0, header.line).join('\n').length + 1;
+
+  const rows: Table<Item>['rows'] = [];
+  const faults: LineFault[] = [];
+  let line = header.line + 1;
+  const takeRow = (record: string[]): null => {
+    try {
+      const cells = nameCells(record, header, format);
+      if (cells) rows.push({ line, item: format.read(cells) });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      faults.push({ line, message: printable(error.message) });
+      if (faults.length >= MAX_FAULTS) throw new BadFile([...faults, { line, message: 'stopped reading here' }]);
+    }
+    line += record.reduce((count, cell) => count + (cell.includes('\n') ? cell.split('\n').length - 1 : 0), 1);
+    return null;
+  };
+
+  try {
+    const parser = parse({ ...csvOptions(header.separator), on_record: takeRow });
+    await Readable.from([text.slice(bodyStart)]).pipe(parser).toArray();
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    // The parser's own message quotes the cell, which may be a secret.
+    const tooLong = error.code === 'CSV_MAX_RECORD_SIZE';
+    faults.push({ line, message: tooLong ? `the row is over ${MAX_ROW_LENGTH} bytes` : 'a quote is out of place or never closed' });
+  }
+  if (faults.length > 0) throw new BadFile(faults);
+  return { rows, ignored: header.ignored };
+}
+
+function csvOptions(delimiter: string): Options {
+  return { delimiter, record_delimiter: '\n', trim: true, relax_column_count: true, max_record_size: MAX_ROW_LENGTH };
+}
+
+/** The header is the first line that names the required columns; a title or Excel's `sep=` line may stand above it. */
+function findHeader<Name extends string>(lines: string[], format: TableFormat<Name, unknown>): Header<Name> {
+  const declared = /^"?sep=(.)/i.exec(lines[0] ?? '')?.[1];
+  for (const [index, line] of lines.entries()) {
+    for (const separator of declared ? [declared] : SEPARATORS) {
+      const headings = splitLine(line, separator);
+      const names = headings.map((heading) => columnNamed(heading, format.columns));
+      if (!format.required.every((name) => names.includes(name))) continue;
+      const ignored = headings.filter((heading, column) => heading !== '' && !names[column]);
+      const header = { line: index + 1, separator, names, ignored };
+      checkHeader(header, format.columns);
+      return header;
+    }
+  }
+  const message = `no header row names the columns ${format.required.map((name) => `"${name}"`).join(' and ')}`;
+  throw new BadFile([{ line: 1, message }]);
+}
+
+function checkHeader<Name extends string>({ line, names, ignored }: Header<Name>, columns: Columns<Name>): void {
+  const twice = names.find((name, column) => name && names.indexOf(name) !== column);
+  if (twice) throw new BadFile([{ line, message: `two columns both give the ${twice}` }]);
+
+  // Ignoring a misspelt "digits" would import tokens that never work.
+  const absent = Object.keys(columns).filter((name) => !names.includes(name as Name));
+  for (const heading of ignored) {
+    const meant = nearest(heading, absent);
+    if (meant && meant[0] === heading[0]?.toLowerCase() && Math.abs(meant.length - heading.length) <= 1) {
+      const message = `the column "${printable(heading)}" is unknown; rename it "${meant}" or remove it`;
+      throw new BadFile([{ line, message }]);
+    }
+  }
+}
+
+function splitLine(line: string, separator: string): string[] {
+  try {
+    return parseSync(line, csvOptions(separator))[0] ?? [];
+  } catch {
+    return [];
+  }
+}
+
+function columnNamed<Name extends string>(heading: string, columns: Columns<Name>): Name | undefined {
+  const bare = heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+  return (Object.keys(columns) as Name[]).find((name) => name === bare || columns[name].includes(bare));
+}
+
+/** Gives nothing for a blank row, or for the header again where two files were joined. */
+function nameCells<Name extends string>(
+  record: string[],
+  { names }: Header<Name>,
+  { columns, required }: TableFormat<Name, unknown>,
+): Partial<Record<Name, string>> | undefined {
+  const cells: Partial<Record<Name, string>> = {};
+  let blank = true;
+  for (const [column, raw] of record.entries()) {
+    const cell = raw.trim();
+    if (cell === '') continue;
+    if (column >= names.length) throw new Refusal('invalid', 'the row has more cells than the header');
+    blank = false;
+    const name = names[column];
+    if (name) cells[name] = cell;
+  }
+  if (blank || required.every((name) => columnNamed(cells[name] ?? '', columns) === name)) return undefined;
+  const missing = required.find((name) => !cells[name]);
+  if (missing) throw new Refusal('invalid', `the ${missing} is missing`);
+  return cells;
+}

@@ -1,0 +1,39 @@
+import { isUtf8 } from 'node:buffer';
+import iconv from 'iconv-lite';
+import { BadFile, Refusal } from '../../core/errors.js';
+
+/**
+ * Turns a file into text with LF line ends, however it was saved. Unicode is recognised by itself; a legacy
+ * code page cannot be, so it must be named in `encoding`. `advice` says how, where there is a way.
+ */
+export function decodeText(bytes: Buffer, encoding?: string, advice = 'save the file as UTF-8'): string {
+  if (encoding !== undefined && !iconv.encodingExists(encoding)) {
+    throw new Refusal('invalid', `"${encoding}" is not a known encoding; try windows-1252`);
+  }
+  const chosen = markedEncoding(bytes) ?? encoding ?? 'utf-8';
+  const decoded = chosen === 'utf-8' ? bytes.toString() : iconv.decode(bytes, chosen);
+  const text = decoded.replace(/^\uFEFF+/, '').replace(/\r*\n|\r/g, '\n');
+
+  if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04') {
+    throw new BadFile([{ line: 1, message: 'this is a workbook or an archive; save it as text (CSV)' }]);
+  }
+  const undecodable = chosen === 'utf-8' && isUtf8(bytes) ? -1 : text.indexOf('\uFFFD');
+  if (undecodable >= 0) throw faultAt(text, undecodable, `this line is not ${chosen.toUpperCase()} text; ${advice}`);
+  if (text.includes('\0')) throw faultAt(text, text.indexOf('\0'), `this line holds binary data; ${advice}`);
+  return text;
+}
+
+function markedEncoding(bytes: Buffer): string | undefined {
+  const start = bytes.toString('hex', 0, 4);
+  if (start.startsWith('efbbbf')) return 'utf-8';
+  if (start === 'fffe0000') return 'utf-32le';
+  if (start === '0000feff') return 'utf-32be';
+  // With no byte-order mark, UTF-16 still shows as a zero beside the first ASCII character.
+  if (/^(fffe|(?!00)..00)/.test(start)) return 'utf-16le';
+  if (/^(feff|00(?!00))/.test(start)) return 'utf-16be';
+  return undefined;
+}
+
+function faultAt(text: string, offset: number, message: string): BadFile {
+  return new BadFile([{ line: text.slice(0, offset).split('\n').length, message }]);
+}

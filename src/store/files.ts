@@ -1,0 +1,56 @@
+import {
+  closeSync,
+  existsSync,
+  fchownSync,
+  fsyncSync,
+  lchownSync,
+  mkdirSync,
+  openSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
+import { codeOf } from '../core/errors.js';
+
+/*
+ * The daemon runs as its own user, and the CLI often as root. Whatever root makes here is handed to the owner of
+ * the folder it is in, so that the daemon can open it. SQLite does the same for its -wal and -shm files.
+ */
+
+const isRoot = (): boolean => process.getuid?.() === 0;
+
+export function ensureFolder(path: string): void {
+  if (existsSync(path)) return;
+  ensureFolder(dirname(path));
+  try {
+    mkdirSync(path, { mode: 0o700 });
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return;
+    throw error;
+  }
+  const { uid, gid } = statSync(dirname(path));
+  if (isRoot()) lchownSync(path, uid, gid);
+}
+
+/** Makes a durable file that only its owner can read, unless one is there. It never writes through a link. */
+export function createPrivateFile(path: string, content: string, ownerOf = dirname(path)): boolean {
+  ensureFolder(dirname(path));
+  let file: number;
+  try {
+    file = openSync(path, 'wx', 0o600);
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return false;
+    throw error;
+  }
+  const { uid, gid } = statSync(ownerOf);
+  if (isRoot()) fchownSync(file, uid, gid);
+  writeFileSync(file, content);
+  syncAndClose(file);
+  syncAndClose(openSync(dirname(path), 'r'));
+  return true;
+}
+
+function syncAndClose(descriptor: number): void {
+  fsyncSync(descriptor);
+  closeSync(descriptor);
+}

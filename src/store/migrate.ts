@@ -1,0 +1,25 @@
+import { Outage } from '../core/errors.js';
+import type { ColumnTypes, Sql } from './database.js';
+import { logins } from './migrations/001-logins.js';
+
+/** A database's version is how many of these it has had. Add to the end; never change one that was released. */
+const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins];
+
+export const SCHEMA_VERSION = MIGRATIONS.length;
+
+export async function migrate(sql: Sql, types: ColumnTypes): Promise<void> {
+  await sql.run('CREATE TABLE IF NOT EXISTS migrations (version INTEGER PRIMARY KEY)');
+  const [row] = await sql.rows<{ version: number | null }>('SELECT MAX(version) AS version FROM migrations');
+  const version = row?.version ?? 0;
+  if (version > SCHEMA_VERSION) {
+    throw new Outage(
+      'store_unavailable',
+      `the database is from a newer release (schema ${version}; this one knows ${SCHEMA_VERSION}); upgrade Sallyport`,
+    );
+  }
+  for (const [index, migration] of MIGRATIONS.entries()) {
+    if (index < version) continue;
+    for (const statement of migration(types)) await sql.run(statement);
+    await sql.run('INSERT INTO migrations (version) VALUES (?)', index + 1);
+  }
+}

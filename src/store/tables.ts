@@ -1,0 +1,50 @@
+import { Audit } from './audit.js';
+import { BypassCodes } from './bypass-codes.js';
+import { Challenges } from './challenges.js';
+import type { Sql } from './database.js';
+import { Imports } from './imports.js';
+import { Marks } from './marks.js';
+import { PasswordFailures } from './password-failures.js';
+import { Tokens } from './tokens.js';
+import { Users } from './users.js';
+
+/** Tables whose rows mean nothing after their `expires_at`, each with its key. */
+const EXPIRING = { challenges: 'fingerprint', marks: 'fingerprint', password_failures: 'realm, name_key, source' };
+
+/** Every table, on one connection. */
+export class Tables {
+  readonly audit: Audit;
+  readonly bypassCodes: BypassCodes;
+  readonly challenges: Challenges;
+  readonly imports: Imports;
+  readonly marks: Marks;
+  readonly passwordFailures: PasswordFailures;
+  readonly tokens: Tokens;
+  readonly users: Users;
+
+  constructor(private readonly sql: Sql) {
+    this.audit = new Audit(sql);
+    this.bypassCodes = new BypassCodes(sql);
+    this.challenges = new Challenges(sql);
+    this.imports = new Imports(sql);
+    this.marks = new Marks(sql);
+    this.passwordFailures = new PasswordFailures(sql);
+    this.tokens = new Tokens(sql);
+    this.users = new Users(sql);
+  }
+
+  /** Removes up to `limit` expired rows from each table. False once there are none. */
+  async pruneSome(now: number, limit: number): Promise<boolean> {
+    let removed = 0;
+    for (const [table, key] of Object.entries(EXPIRING)) {
+      const some = `SELECT ${key} FROM ${table} WHERE expires_at <= ? LIMIT ?`;
+      removed += await this.sql.run(
+        `DELETE FROM ${table} WHERE (${key}) IN (${some}) AND expires_at <= ?`,
+        now,
+        limit,
+        now,
+      );
+    }
+    return removed > 0;
+  }
+}

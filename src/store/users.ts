@@ -1,0 +1,134 @@
+import { nameKey } from '../core/names.js';
+import { columnOf, insertInto, type Sql, selectList } from './database.js';
+import { IS_LIVE } from './imports.js';
+
+export type Status = 'active' | 'bypass' | 'disabled';
+
+/** What an administrator gives for a user. */
+export interface UserDetails {
+  status: Status;
+  bypassUntil: number | null;
+  expiresAt: number | null;
+  /** Only for users of a `local` directory, as are the groups, which are a JSON array. */
+  passwordHash: string | null;
+  groupNames: string | null;
+  displayName: string | null;
+  email: string | null;
+}
+
+export interface User extends UserDetails {
+  id: number;
+  realm: string;
+  name: string;
+  /** The permanent id of the directory entry; null until the record is linked. */
+  directoryId: string | null;
+  lockedUntil: number | null;
+  /** Wrong codes since the last lock or success, and since the last success. */
+  failures: number;
+  failureStreak: number;
+  /** Set when a second factor is removed, so that losing the last one does not make the user unenrolled. */
+  enrolledAt: number | null;
+  createdAt: number;
+}
+
+export type NewUser = Pick<User, 'realm' | 'name' | 'createdAt'> & Partial<UserDetails & Pick<User, 'directoryId'>>;
+export type UserChanges = Partial<Omit<User, 'id' | 'realm' | 'createdAt'>>;
+
+const FACTOR_TABLES = ['tokens', 'bypass_codes'];
+const OPTIONAL = [
+  'directoryId',
+  'bypassUntil',
+  'expiresAt',
+  'passwordHash',
+  'groupNames',
+  'displayName',
+  'email',
+] as const;
+const GIVEN = ['realm', 'name', 'status', 'createdAt', ...OPTIONAL];
+const INSERTED = [...GIVEN, 'nameKey', 'importId'];
+const FIELDS = selectList(['id', ...GIVEN, 'lockedUntil', 'failures', 'failureStreak', 'enrolledAt']);
+const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
+const INSERT = `${insertInto('users', INSERTED)} ON CONFLICT (realm, name_key)`;
+const TAKE_OVER = INSERTED.map(columnOf).map((column) => `${column} = excluded.${column}`);
+const ADD = `${INSERT} DO UPDATE SET ${TAKE_OVER.join(', ')} WHERE NOT (users.${IS_LIVE}) RETURNING ${FIELDS}`;
+const STAGE = `${INSERT} DO NOTHING RETURNING id`;
+
+/** Inside a transaction, each `by…` holds the row it finds until the transaction ends. */
+export class Users {
+  readonly #byId: string;
+  readonly #byName: string;
+  readonly #byDirectoryId: string;
+
+  constructor(private readonly sql: Sql) {
+    this.#byId = `${SELECT} AND id = ? ${sql.forUpdate}`;
+    this.#byName = `${SELECT} AND realm = ? AND name_key = ? ${sql.forUpdate}`;
+    this.#byDirectoryId = `${SELECT} AND directory_id = ? AND realm = ? ${sql.forUpdate}`;
+  }
+
+  async byId(id: number): Promise<User | undefined> {
+    return (await this.sql.rows<User>(this.#byId, id))[0];
+  }
+
+  async byName(realm: string, name: string): Promise<User | undefined> {
+    return (await this.sql.rows<User>(this.#byName, realm, nameKey(name)))[0];
+  }
+
+  async byDirectoryId(realm: string, directoryId: string): Promise<User | undefined> {
+    return (await this.sql.rows<User>(this.#byDirectoryId, directoryId, realm))[0];
+  }
+
+  /** In order of name, starting after the name `after`. */
+  page(realm: string, after: string, limit: number): Promise<User[]> {
+    const text = `${SELECT} AND realm = ? AND name_key > ? ORDER BY name_key LIMIT ?`;
+    return this.sql.rows(text, realm, nameKey(after), limit);
+  }
+
+  /** Gives nothing if the name is taken. A row that an import is only staging is taken over, and made live. */
+  async add(user: NewUser): Promise<User | undefined> {
+    return (await this.sql.rows<User>(ADD, ...valuesOf(user), 0))[0];
+  }
+
+  /** Gives the new row's id, or nothing if the name is taken, by a live row or a staged one. */
+  async stage(user: NewUser, importId: number): Promise<number | undefined> {
+    return (await this.sql.rows<{ id: number }>(STAGE, ...valuesOf(user), importId))[0]?.id;
+  }
+
+  /** Finds staged rows too. */
+  async idOf(realm: string, name: string): Promise<number | undefined> {
+    const text = 'SELECT id FROM users WHERE realm = ? AND name_key = ?';
+    return (await this.sql.rows<{ id: number }>(text, realm, nameKey(name)))[0]?.id;
+  }
+
+  async countStaged(importId: number): Promise<number> {
+    const text = 'SELECT COUNT(*) AS count FROM users WHERE import_id = ?';
+    return (await this.sql.rows<{ count: number }>(text, importId))[0]?.count ?? 0;
+  }
+
+  async change(user: User, changes: UserChanges): Promise<User> {
+    const columns = { ...changes, ...(changes.name !== undefined && { nameKey: nameKey(changes.name) }) };
+    const assignments = Object.keys(columns).map((field) => `${columnOf(field)} = ?`);
+    await this.sql.run(`UPDATE users SET ${assignments.join(', ')} WHERE id = ?`, ...Object.values(columns), user.id);
+    return { ...user, ...changes };
+  }
+
+  /** Hands the second factors of `from` to `to`, and removes `from`. */
+  async merge(from: User, to: User): Promise<void> {
+    for (const table of FACTOR_TABLES) {
+      await this.sql.run(`UPDATE ${table} SET user_id = ? WHERE user_id = ?`, to.id, from.id);
+    }
+    await this.remove(from);
+  }
+
+  async removeFactors({ id }: User): Promise<void> {
+    for (const table of FACTOR_TABLES) await this.sql.run(`DELETE FROM ${table} WHERE user_id = ?`, id);
+  }
+
+  async remove({ id }: User): Promise<void> {
+    await this.sql.run('DELETE FROM users WHERE id = ?', id);
+  }
+}
+
+function valuesOf(user: NewUser): (string | number | null)[] {
+  const optional = OPTIONAL.map((field) => user[field] ?? null);
+  return [user.realm, user.name, user.status ?? 'active', user.createdAt, ...optional, nameKey(user.name)];
+}

@@ -21,7 +21,10 @@ function radiusSchema(baseDir: string) {
       .refine((name) => iconv.encodingExists(name), { error: 'is not a known encoding; try latin1 or windows-1252' })
       .default('utf-8')
       .describe('The encoding of names and passwords from this client, such as `latin1` or `windows-1252`.'),
-    reply: z.array(replyRuleSchema).default([]).describe('Attributes for an Access-Accept. Every matching rule adds its own.'),
+    reply: z
+      .array(replyRuleSchema)
+      .default([])
+      .describe('Attributes for an Access-Accept. Every matching rule adds its own.'),
   });
 }
 
@@ -70,7 +73,9 @@ export function applicationSchema(baseDir: string) {
       .optional()
       .describe('Only members of these groups may log in. Names or DNs; nested and primary groups count.'),
     timeout: duration('1s', '10m').prefault('60s').describe('How long a login may wait for its second factor.'),
-    policy: policySchema.optional().meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
+    policy: policySchema
+      .optional()
+      .meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
     radius: radiusSchema(baseDir).optional(),
     ldap: ldapSchema.optional(),
   });

@@ -20,7 +20,8 @@ export function readCertificates(file: string): [X509Certificate, ...X509Certifi
 
 export function readPrivateKey(file: string): string {
   const pem = readSmallText(file);
-  if (pem.includes('ENCRYPTED')) throw new Refusal('invalid', `${file} has a passphrase; remove it with "openssl pkey"`);
+  if (pem.includes('ENCRYPTED'))
+    throw new Refusal('invalid', `${file} has a passphrase; remove it with "openssl pkey"`);
   try {
     createPrivateKey(pem);
   } catch {

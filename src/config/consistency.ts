@@ -31,7 +31,11 @@ function* checkListeners({ listen, tls }: WrittenConfig): Generator<Finding> {
       yield { path: ['tls'], message: `is required by ${listener.url}: give cert_file and key_file` };
     }
     if (listener.scheme === 'ldap' && !tls && !isLoopback(listener.host)) {
-      yield { path, warning: true, message: 'passwords will cross the network in clear text; set tls and use LDAPS or StartTLS' };
+      yield {
+        path,
+        warning: true,
+        message: 'passwords will cross the network in clear text; set tls and use LDAPS or StartTLS',
+      };
     }
   }
 }
@@ -48,7 +52,10 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   for (const [name, directory] of Object.entries(directories)) {
     const path = ['directories', name];
     // Two views of one directory, say with different filters, agree about who each name is.
-    const namespace = directory.type === 'local' ? 'local' : `ldap ${domainOf(directory.base_dn.dn) || directory.base_dn.dn.at(-1)?.key}`;
+    const namespace =
+      directory.type === 'local'
+        ? 'local'
+        : `ldap ${domainOf(directory.base_dn.dn) || directory.base_dn.dn.at(-1)?.key}`;
     const owner = owners.get(directory.realm) ?? { name, namespace };
     owners.set(directory.realm, owner);
     if (owner.namespace !== namespace) {
@@ -96,9 +103,18 @@ function* checkReachable(application: WrittenApplication, listen: Listener[]): G
     if (!section) continue;
     const listeners = listen.filter(({ scheme }) => scheme.startsWith(protocol));
     if (listeners.length === 0) {
-      yield { path: [protocol], warning: true, needs: ['listen'], message: `listen has no ${protocol}:// entry, so nothing reaches this` };
+      yield {
+        path: [protocol],
+        warning: true,
+        needs: ['listen'],
+        message: `listen has no ${protocol}:// entry, so nothing reaches this`,
+      };
     } else if (section.port !== undefined && !listeners.some(({ port }) => port === section.port)) {
-      yield { path: [protocol, 'port'], needs: ['listen'], message: `no ${protocol}:// listener has the port ${section.port}` };
+      yield {
+        path: [protocol, 'port'],
+        needs: ['listen'],
+        message: `no ${protocol}:// listener has the port ${section.port}`,
+      };
     }
   }
 }
@@ -106,7 +122,11 @@ function* checkReachable(application: WrittenApplication, listen: Listener[]): G
 function* checkLdap(application: WrittenApplication, { directories, tls }: WrittenConfig): Generator<Finding> {
   if (!application.ldap) return;
   if (application.mode === 'challenge' && application.check_password) {
-    yield { path: ['mode'], warning: true, message: 'an LDAP bind cannot show a prompt, so no code can be given over LDAP; use auto or append' };
+    yield {
+      path: ['mode'],
+      warning: true,
+      message: 'an LDAP bind cannot show a prompt, so no code can be given over LDAP; use auto or append',
+    };
   }
   if (application.ldap.require_tls && !tls) {
     yield { path: ['ldap', 'require_tls'], needs: ['tls'], message: 'needs the tls section' };

@@ -16,7 +16,9 @@ export interface Fault {
 }
 
 export function keyText(path: KeyPath): string {
-  return path.map((part, index) => (typeof part === 'number' ? `[${part}]` : `${index ? '.' : ''}${String(part)}`)).join('');
+  return path
+    .map((part, index) => (typeof part === 'number' ? `[${part}]` : `${index ? '.' : ''}${String(part)}`))
+    .join('');
 }
 
 export function startsWith(path: KeyPath, prefix: KeyPath): boolean {

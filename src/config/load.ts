@@ -61,7 +61,10 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
   const locate = ({ path, message }: Finding): Fault => ({ line: yaml.lineOf(path), key: keyText(path), message });
   const byLine = (a: Fault, b: Fault): number => a.line - b.line;
   const faults = [...yaml.faults, ...findings.filter(({ warning }) => !warning).map(locate)].sort(byLine);
-  const warnings = findings.filter(({ warning }) => warning).map(locate).sort(byLine);
+  const warnings = findings
+    .filter(({ warning }) => warning)
+    .map(locate)
+    .sort(byLine);
   return { config: value && faults.length === 0 ? assemble(value) : undefined, faults, warnings };
 }
 
@@ -72,7 +75,9 @@ function assemble(written: WrittenConfig): Config {
   const applications = Object.entries(written.applications).map(([name, application]) => ({
     ...application,
     name,
-    directory: directories.find((directory) => directory.name === (application.directory ?? directory.name)) as DirectoryConfig,
+    directory: directories.find(
+      (directory) => directory.name === (application.directory ?? directory.name),
+    ) as DirectoryConfig,
     policy: overridePolicy(policy, application.policy),
   }));
   const key_file = written.key_file ?? join(written.data_dir, 'sealing.key');

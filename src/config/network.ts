@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
-import { Refusal } from '../core/errors.js';
+import { codeOf, messageOf, Refusal } from '../core/errors.js';
 
 export interface Network {
   /** In canonical form, so equal networks have equal text. */
@@ -59,5 +59,26 @@ export function parseEndpoint<Scheme extends string>(
 }
 
 export function isWildcard(host: string): boolean {
-  return isIP(host) !== 0 && ipaddr.parse(host).toByteArray().every((byte) => byte === 0);
+  return (
+    isIP(host) !== 0 &&
+    ipaddr
+      .parse(host)
+      .toByteArray()
+      .every((byte) => byte === 0)
+  );
+}
+
+export function whyCannotListen(error: unknown): string {
+  switch (codeOf(error)) {
+    case 'EADDRINUSE':
+      return 'another program has that port; stop it, or choose another';
+    case 'EACCES':
+      return 'a port below 1024 needs CAP_NET_BIND_SERVICE, which the systemd unit grants';
+    case 'EADDRNOTAVAIL':
+      return 'this machine has no such address';
+    case 'EAFNOSUPPORT':
+      return 'IPv6 is turned off on this machine';
+    default:
+      return messageOf(error);
+  }
 }

@@ -4,14 +4,11 @@ import { duration, wholeNumber } from './fields.js';
 
 /** No key has a default here, since an application's policy overrides the global one key by key. */
 export const policySchema = z.strictObject({
-  unenrolled: z
-    .enum(['deny', 'allow'])
-    .optional()
-    .meta({
-      default: 'deny',
-      description:
-        'What happens to someone who has never had a second factor. Risk of `allow`: their password is enough.',
-    }),
+  unenrolled: z.enum(['deny', 'allow']).optional().meta({
+    default: 'deny',
+    description:
+      'What happens to someone who has never had a second factor. Risk of `allow`: their password is enough.',
+  }),
   lockout: z
     .strictObject({
       failures: wholeNumber(1, 1000).optional().meta({ default: 10, description: 'Wrong codes that lock a user.' }),

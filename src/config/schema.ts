@@ -14,7 +14,8 @@ export type Listener = Endpoint<keyof typeof LISTENER_PORTS>;
 const listener = parsed((url): Listener => {
   const endpoint = parseEndpoint(url, LISTENER_PORTS);
   if (endpoint.host === 'localhost') return { ...endpoint, host: '127.0.0.1' };
-  if (isIP(endpoint.host) === 0) throw new Refusal('invalid', `"${url}" must name an IP address, such as 0.0.0.0 or [::]`);
+  if (isIP(endpoint.host) === 0)
+    throw new Refusal('invalid', `"${url}" must name an IP address, such as 0.0.0.0 or [::]`);
   return endpoint;
 });
 

@@ -33,12 +33,14 @@ export function validate<Value>(schema: z.ZodType<Value>, data: unknown): Valida
 
     const found = result.error.issues.flatMap((issue) => toFindings(issue, schema, rest));
     // A later round sees faults that were hidden behind others, but also the holes left by the round before.
-    const isNew = ({ path }: Finding): boolean => !removed.some((gone) => startsWith(gone, path) || startsWith(path, gone));
+    const isNew = ({ path }: Finding): boolean =>
+      !removed.some((gone) => startsWith(gone, path) || startsWith(path, gone));
     findings.push(...found.filter((finding) => round === 0 || isNew(finding)));
 
     const faulty = found.map(({ path }) => removablePart(rest, path));
     if (faulty.some((path) => path.length === 0)) return { value: undefined, findings, removed };
-    for (const path of faulty) delete (valueAt(rest, path.slice(0, -1)) as Container | undefined)?.[path.at(-1) as string];
+    for (const path of faulty)
+      delete (valueAt(rest, path.slice(0, -1)) as Container | undefined)?.[path.at(-1) as string];
     removed.push(...faulty);
   }
 }

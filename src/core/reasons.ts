@@ -83,7 +83,10 @@ export const DENIAL_REASONS = {
     fix: 'Type the code with the password.',
   },
   factor_unavailable: { meaning: 'The user asked for a kind of second factor that they do not have.' },
-  wrong_code: { meaning: 'The code matches none of the tokens.', fix: "Check both clocks: the phone's and the server's." },
+  wrong_code: {
+    meaning: 'The code matches none of the tokens.',
+    fix: "Check both clocks: the phone's and the server's.",
+  },
   code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
   code_expired: { meaning: 'The bypass code is past its validity period.' },
   challenge_invalid: {

@@ -15,7 +15,7 @@ export type Columns<Name extends string> = Record<Name, string[]>;
 
 export interface TableFormat<Name extends string, Item> {
   columns: Columns<Name>;
-  required: Name[];
+  required: NoInfer<Name>[];
   /** Makes an item from the non-empty cells of a row, or throws a Refusal. */
   read(cells: Partial<Record<Name, string>>): Item;
 }
@@ -60,12 +60,17 @@ export async function readTable<Name extends string, Item>(
 
   try {
     const parser = parse({ ...csvOptions(header.separator), on_record: takeRow });
-    await Readable.from([text.slice(bodyStart)]).pipe(parser).toArray();
+    await Readable.from([text.slice(bodyStart)])
+      .pipe(parser)
+      .toArray();
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     // The parser's own message quotes the cell, which may be a secret.
     const tooLong = error.code === 'CSV_MAX_RECORD_SIZE';
-    faults.push({ line, message: tooLong ? `the row is over ${MAX_ROW_LENGTH} bytes` : 'a quote is out of place or never closed' });
+    faults.push({
+      line,
+      message: tooLong ? `the row is over ${MAX_ROW_LENGTH} bytes` : 'a quote is out of place or never closed',
+    });
   }
   if (faults.length > 0) throw new BadFile(faults);
   return { rows, ignored: header.ignored };

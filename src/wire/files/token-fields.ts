@@ -56,7 +56,8 @@ export function decodeSeed(text: string): Buffer {
   if (size < MIN_SEED_BYTES || size > MAX_SEED_BYTES) {
     throw invalid(`the secret has ${size * 8} bits; it needs ${MIN_SEED_BYTES * 8} to ${MAX_SEED_BYTES * 8}`);
   }
-  if ([1, 3, 6].includes(bare.length % 8)) throw invalid('the secret has a length that Base32 cannot have; a character is missing or extra');
+  if ([1, 3, 6].includes(bare.length % 8))
+    throw invalid('the secret has a length that Base32 cannot have; a character is missing or extra');
   // Some generators pick random characters, leaving spare bits set. Authenticator apps ignore those bits.
   const wholeBlocks = bare.padEnd(Math.ceil(bare.length / 8) * 8, 'A');
   return Buffer.from(base32.decode(wholeBlocks).subarray(0, size));

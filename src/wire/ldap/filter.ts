@@ -30,7 +30,11 @@ export function equals(attribute: string, value: string | Buffer): Buffer {
   return element(Filter.Equal, octets(attribute), octets(value));
 }
 
-export const ANY_ENTRY = octets('objectClass', Filter.Present);
+export function present(attribute: string): Buffer {
+  return octets(attribute, Filter.Present);
+}
+
+export const ANY_ENTRY = present('objectClass');
 
 /** Every attribute that a filter tests. An extensible match with no attribute tests them all, and appears as `*`. */
 export function testedAttributes(filter: Buffer): string[] {

@@ -47,6 +47,7 @@ export const ResultCode = {
   AuthMethodNotSupported: 7,
   StrongerAuthRequired: 8,
   Referral: 10,
+  UnavailableCriticalExtension: 12,
   ConfidentialityRequired: 13,
   ConstraintViolation: 19,
   InvalidAttributeSyntax: 21,

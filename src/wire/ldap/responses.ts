@@ -46,7 +46,10 @@ export class SearchEntry {
     fields.enter().each((list) => {
       const attribute = list.enter();
       const name = attribute.text().toLowerCase();
-      this.#attributes.set(name, attribute.enter(Tag.Set).each((values) => values.octets()));
+      this.#attributes.set(
+        name,
+        attribute.enter(Tag.Set).each((values) => values.octets()),
+      );
     });
   }
 

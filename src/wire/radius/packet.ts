@@ -53,7 +53,8 @@ export function decodePacket(datagram: Buffer): DecodedPacket {
   if (length > MAX_PACKET_BYTES || datagram.length > MAX_PACKET_BYTES) {
     throw new Malformed(`the packet is longer than ${MAX_PACKET_BYTES} bytes`);
   }
-  if (length < HEADER_BYTES || length > datagram.length) throw new Malformed('the Length field does not fit the packet');
+  if (length < HEADER_BYTES || length > datagram.length)
+    throw new Malformed('the Length field does not fit the packet');
 
   const bytes = datagram.subarray(0, length);
   const attributes: Attribute[] = [];

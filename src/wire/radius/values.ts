@@ -1,8 +1,10 @@
+import { isUtf8 } from 'node:buffer';
 import { isIPv4, isIPv6 } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { Refusal } from '../../core/errors.js';
+import { hasControlCharacter } from '../../core/names.js';
 import { didYouMean } from '../../core/suggest.js';
-import type { Definition } from './dictionary.js';
+import type { Definition, Dictionary } from './dictionary.js';
 import { type Attribute, MAX_VALUE_BYTES, Type } from './packet.js';
 
 const VENDOR_HEADER_BYTES = 6;
@@ -69,4 +71,22 @@ function withTag({ tagged, format }: Definition, value: Buffer, tag: number): Bu
 
 function invalid(message: string): Refusal {
   return new Refusal('invalid', message);
+}
+
+/** `Name = value`, for people to read. */
+export function describeAttribute(dictionary: Dictionary, { type, value }: Attribute): string {
+  const isVendors = type === Type.VendorSpecific && value.length > VENDOR_HEADER_BYTES;
+  const [vendor, number] = isVendors ? [value.readUInt32BE(), value.readUInt8(4)] : [undefined, type];
+  const definition = dictionary.definitions.find((known) => known.vendor === vendor && known.type === number);
+  const name = definition?.name ?? (isVendors ? `Vendor-${vendor}-${number}` : `Attribute-${number}`);
+  return `${name} = ${describeValue(definition, isVendors ? value.subarray(VENDOR_HEADER_BYTES) : value)}`;
+}
+
+function describeValue(definition: Definition | undefined, value: Buffer): string {
+  if (definition?.format === 'ipaddr') return value.join('.');
+  if (definition?.format === 'integer' && value.length === 4) {
+    const number = definition.tagged ? value.readUIntBE(1, 3) : value.readUInt32BE();
+    return [...definition.values].find(([, known]) => known === number)?.[0] ?? String(number);
+  }
+  return isUtf8(value) && !hasControlCharacter(value.toString()) ? `"${value}"` : `0x${value.toString('hex')}`;
 }

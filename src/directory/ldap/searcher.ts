@@ -1,0 +1,84 @@
+import { ResultCode } from '../../wire/ldap/protocol.js';
+import { encodeBind, encodeSearch, type SearchRequest } from '../../wire/ldap/requests.js';
+import { describeResult } from './bind.js';
+import { type Answer, type Link, PATIENCE } from './link.js';
+import type { Servers } from './servers.js';
+
+const SERVER_FAULTS: number[] = [ResultCode.Busy, ResultCode.Unavailable];
+
+/** Sends every look-up down one link, bound as the read-only account. A search is safe to send twice. */
+export class Searcher {
+  #link: Link | undefined;
+  #opening: Promise<Link> | undefined;
+
+  constructor(private readonly servers: Servers) {}
+
+  async search(request: SearchRequest): Promise<Answer> {
+    const operation = encodeSearch(request);
+    const used = this.#link;
+    if (!used?.isOpen) return this.#searchAnew(operation);
+
+    return new Promise((resolve, reject) => {
+      let hasRetried = false;
+      const tryAnother = (): void => {
+        used.retire();
+        if (!hasRetried) this.#searchAnew(operation).then(resolve, reject);
+        hasRetried = true;
+      };
+      // The first request stays open, so a server that is only slow still gets to answer it.
+      const watch = setInterval(() => used.silentFor > PATIENCE * 0.9 && tryAnother(), PATIENCE);
+      void this.#send(used, operation)
+        .then(resolve, tryAnother)
+        .finally(() => clearInterval(watch));
+    });
+  }
+
+  close(): void {
+    this.#link?.retire();
+    this.#opening?.then(
+      (link) => link.retire(),
+      () => {},
+    );
+  }
+
+  async #searchAnew(operation: Buffer): Promise<Answer> {
+    const faults: string[] = [];
+    while (faults.length < this.servers.config.urls.length) {
+      const link = await this.#openLink();
+      try {
+        return await this.#send(link, operation);
+      } catch (error) {
+        link.retire();
+        faults.push(this.servers.noteFailure(link.url, error));
+      }
+    }
+    throw this.servers.outage(faults.join('; '));
+  }
+
+  async #send(link: Link, operation: Buffer): Promise<Answer> {
+    const answer = await link.request(operation, this.servers.config.timeout);
+    if (SERVER_FAULTS.includes(answer.code)) throw new Error(`a search failed with ${describeResult(answer)}`);
+    return answer;
+  }
+
+  async #openLink(): Promise<Link> {
+    if (this.#link?.isOpen) return this.#link;
+    this.#opening ??= this.servers
+      .open((link) => this.#bindAsReader(link))
+      .finally(() => {
+        this.#opening = undefined;
+      });
+    this.#link = await this.#opening;
+    return this.#link;
+  }
+
+  async #bindAsReader(link: Link): Promise<void> {
+    const { bind_dn, bind_password, connect_timeout, timeout } = this.servers.config;
+    await link.probe(connect_timeout);
+    if (!bind_dn || !bind_password) return;
+    const answer = await link.request(encodeBind(bind_dn, bind_password.reveal()), timeout);
+    if (answer.code === ResultCode.Success) return;
+    const advice = answer.code === ResultCode.InvalidCredentials ? '; check bind_dn and bind_password' : '';
+    throw new Error(`the bind as ${bind_dn} failed with ${describeResult(answer)}${advice}`);
+  }
+}

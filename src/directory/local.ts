@@ -1,0 +1,62 @@
+import type { LocalDirectoryConfig } from '../config/directory-schema.js';
+import type { WrittenDn } from '../config/fields.js';
+import type { Denial } from '../core/reasons.js';
+import type { Store } from '../store/store.js';
+import type { User } from '../store/users.js';
+import { escapeDnValue, isWithin, parseDn, sameDn } from '../wire/ldap/dn.js';
+import type { Directory, Group, Identity } from './directory.js';
+import { verifyPassword } from './password-hash.js';
+
+const NAMING_ATTRIBUTES = ['uid', 'cn'];
+
+/** Users, groups and passwords in Sallyport's own store. */
+export class LocalDirectory implements Directory {
+  constructor(
+    private readonly config: LocalDirectoryConfig,
+    private readonly store: Store,
+  ) {}
+
+  async resolve(name: string, serviceAccounts: WrittenDn[] = []): Promise<Identity | Denial> {
+    const user = await this.#find(this.#nameInDn(name) ?? name);
+    if (!user) return { denied: 'unknown_user', hint: 'Check the spelling, or run `sallyport user add`.' };
+    const base = this.config.base_dn?.text;
+    const dns = base ? NAMING_ATTRIBUTES.map((attribute) => `${attribute}=${escapeDnValue(user.name)},${base}`) : [];
+    const isService = dns.some((dn) => serviceAccounts.some((account) => isWithin(parseDn(dn) ?? [], account.dn)));
+    return { name: user.name, aliases: [], dn: dns[0], isService };
+  }
+
+  async findById(): Promise<undefined> {
+    return undefined;
+  }
+
+  async checkPassword({ name }: Identity, password: string): Promise<Denial | undefined> {
+    const hash = (await this.#find(name))?.passwordHash ?? null;
+    if (await verifyPassword(password, hash)) return undefined;
+    const hint = hash ? undefined : 'The user has no password. Run `sallyport user set --password`.';
+    return { denied: 'wrong_password', hint };
+  }
+
+  async imitateCheck(password: string): Promise<void> {
+    await verifyPassword(password, null);
+  }
+
+  async groupsOf({ name }: Identity): Promise<Group[]> {
+    return localGroups(await this.#find(name)).map((group) => ({ names: [group] }));
+  }
+
+  close(): void {}
+
+  #find(name: string): Promise<User | undefined> {
+    return this.store.read.users.byName(this.config.realm, name);
+  }
+
+  #nameInDn(text: string): string | undefined {
+    const [leaf, ...parent] = parseDn(text) ?? [];
+    const base = this.config.base_dn?.dn;
+    return leaf && base && NAMING_ATTRIBUTES.includes(leaf.attribute) && sameDn(parent, base) ? leaf.value : undefined;
+  }
+}
+
+export function localGroups(user: User | undefined): string[] {
+  return JSON.parse(user?.groupNames ?? '[]');
+}

@@ -1,0 +1,27 @@
+import { randomInt, timingSafeEqual } from 'node:crypto';
+import type { Vault } from '../store/vault.js';
+import type { Factor } from './factor.js';
+
+/** Digits, so that a keypad will do; twelve, since a code may stay valid for months. The dashes are optional. */
+export const BYPASS_CODE_FORM = /\d{4}-?\d{4}-?\d{4}/;
+
+export function generateBypassCode(): string {
+  return Array.from({ length: 3 }, () => String(randomInt(10_000)).padStart(4, '0')).join('-');
+}
+
+export function bypassFingerprint(vault: Vault, code: string): Buffer {
+  return vault.fingerprint('bypass code', code.replaceAll('-', ''));
+}
+
+export const bypassCodes: Factor = async (user, { tables, vault, now }) =>
+  (await tables.bypassCodes.of(user.id)).map((stored) => ({
+    factor: 'bypass_code',
+    isUsable: stored.usesLeft > 0 && stored.expiresAt > now,
+    enrols: false,
+    check(code) {
+      if (!timingSafeEqual(bypassFingerprint(vault, code), stored.fingerprint)) return undefined;
+      if (stored.usesLeft === 0) return { denied: 'code_replayed', hint: 'The bypass code has no uses left.' };
+      if (stored.expiresAt <= now) return { denied: 'code_expired' };
+      return { spend: () => tables.bypassCodes.spend(stored) };
+    },
+  }));

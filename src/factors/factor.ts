@@ -1,0 +1,30 @@
+import type { Denial } from '../core/reasons.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
+import type { Vault } from '../store/vault.js';
+
+/** Everything happens inside the transaction that decides the login. */
+export interface FactorContext {
+  tables: Tables;
+  vault: Vault;
+  now: number;
+}
+
+/** A code that is right. It counts only if `spend`, one conditional write, gives true. */
+export interface Match {
+  spend(): Promise<boolean>;
+}
+
+/** One thing that a user holds. */
+export interface Credential {
+  /** Shown as `factor` in the audit record. */
+  factor: string;
+  isUsable: boolean;
+  /** Whether holding it makes the user enrolled. A bypass code does not. */
+  enrols: boolean;
+  /** Gives nothing if the code is not this credential's. */
+  check(code: string): Match | Denial | undefined;
+}
+
+/** A kind of second factor: it lists what a user holds of that kind. */
+export type Factor = (user: User, context: FactorContext) => Promise<Credential[]>;

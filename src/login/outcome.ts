@@ -1,0 +1,40 @@
+import { type Denial, type DenialReason, fixFor } from '../core/reasons.js';
+import type { NewAuditRecord } from '../store/audit.js';
+import type { Attempt, Denied, Outcome } from './types.js';
+
+const MAX_RECORDED_LENGTH = 256;
+
+/** Directories report these only to the right password, so showing them tells a guesser nothing new. */
+const PUBLIC_MESSAGES: Partial<Record<DenialReason, string>> = {
+  password_expired: 'Your password has expired. Change it, then log in again.',
+  password_must_change: 'Your password has expired and must be changed before you can log in.',
+};
+
+export function deny({ denied, hint = fixFor(denied) }: Denial): Denied {
+  return { result: 'denied', reason: denied, hint, message: PUBLIC_MESSAGES[denied] };
+}
+
+export function auditRecordOf(
+  { request, userName, userId, factor }: Attempt,
+  outcome: Outcome,
+  time: number,
+): NewAuditRecord {
+  return {
+    time,
+    result: outcome.result,
+    reason: outcome.reason,
+    hint: 'hint' in outcome ? outcome.hint : undefined,
+    realm: request.application.directory.realm,
+    userName: recordable(userName),
+    userId,
+    application: request.application.name,
+    factor,
+    source: request.source,
+    station: request.station && recordable(request.station),
+  };
+}
+
+/** PostgreSQL cannot store a NUL. */
+function recordable(text: string): string {
+  return text.slice(0, MAX_RECORDED_LENGTH).replaceAll('\0', '\uFFFD');
+}

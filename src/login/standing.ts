@@ -1,0 +1,30 @@
+import { FOREVER, isoTime } from '../core/clock.js';
+import type { Denial } from '../core/reasons.js';
+import type { User } from '../store/users.js';
+
+export type Standing = 'active' | 'bypass' | 'disabled' | 'expired' | 'locked';
+
+/** A user's status as it holds at `now`. */
+export function standingOf({ status, expiresAt, lockedUntil, bypassUntil }: User, now: number): Standing {
+  if (status === 'disabled') return 'disabled';
+  if (expiresAt !== null && expiresAt <= now) return 'expired';
+  if (lockedUntil !== null && lockedUntil > now) return 'locked';
+  return status === 'bypass' && (bypassUntil ?? FOREVER) > now ? 'bypass' : 'active';
+}
+
+export function barredByStanding(user: User, now: number): Denial | undefined {
+  switch (standingOf(user, now)) {
+    case 'disabled':
+      return { denied: 'user_disabled' };
+    case 'expired':
+      return { denied: 'user_expired' };
+    case 'locked':
+      return { denied: 'locked_out', hint: describeLock(user.lockedUntil ?? FOREVER) };
+    default:
+      return undefined;
+  }
+}
+
+export function describeLock(until: number): string {
+  return `Locked until ${until === FOREVER ? '' : `${isoTime(until)}, or `}\`sallyport user unlock\`.`;
+}

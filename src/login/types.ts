@@ -1,0 +1,61 @@
+import type { Application } from '../config/application-schema.js';
+import type { WrittenDn } from '../config/fields.js';
+import type { Clock } from '../core/clock.js';
+import type { Log } from '../core/log.js';
+import type { AcceptReason, ChallengeReason, Denial, DenialReason, OutageReason } from '../core/reasons.js';
+import type { Directories } from '../directory/directories.js';
+import type { Group, Identity } from '../directory/directory.js';
+import type { Store } from '../store/store.js';
+import type { PasswordThrottle } from './password-throttle.js';
+
+export interface LoginContext {
+  store: Store;
+  directories: Directories;
+  throttle: PasswordThrottle;
+  clock: Clock;
+  log: Log;
+}
+
+/** What a gateway knows of a login. */
+export interface LoginRequest {
+  application: Application;
+  username: string;
+  /** The password field as typed, or the answer to a prompt. */
+  field: string;
+  source: string;
+  station?: string;
+  /** Whether the protocol can show a prompt and bring back an answer. */
+  canPrompt: boolean;
+  /** Present on the answer to a prompt. */
+  state?: Buffer;
+  /** A fault that the gateway found in the request. It is recorded like any other refusal. */
+  fault?: Denial;
+  /** Whether the reply depends on the user's groups. */
+  wantsGroups?: boolean;
+  serviceAccounts?: WrittenDn[];
+  repeatWindow?: number;
+  /** Replaces the directory's own check, for a gateway that must bind on a connection of its own. */
+  checkPassword?(identity: Identity, password: string): Promise<Denial | undefined>;
+}
+
+/** Someone whose first factor has passed. */
+export interface Person {
+  identity: Identity;
+  groups: Group[];
+}
+
+/** A login under way. Each step adds what it learns, so that the audit record has it however the login ends. */
+export interface Attempt {
+  readonly request: LoginRequest;
+  userName: string;
+  userId?: number;
+  factor?: string;
+}
+
+export type Accepted = { result: 'accepted'; reason: AcceptReason; person: Person };
+export type Challenged = { result: 'challenge'; reason: ChallengeReason; state: Buffer; prompt: string };
+/** `message` may be shown to the client; `reason` and `hint` may not. */
+export type Denied = { result: 'denied'; reason: DenialReason; hint?: string; message?: string };
+export type Unavailable = { result: 'unavailable'; reason: OutageReason; hint: string };
+
+export type Outcome = Accepted | Challenged | Denied | Unavailable;

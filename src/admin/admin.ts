@@ -1,0 +1,45 @@
+import { DEFAULT_REALM, type DirectoryConfig } from '../config/directory-schema.js';
+import type { Config } from '../config/schema.js';
+import type { Clock } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import type { ChangeReason } from '../core/reasons.js';
+import type { Directories } from '../directory/directories.js';
+import type { Store } from '../store/store.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
+
+/** Who is administering what. Every function in this folder takes one. */
+export interface Admin {
+  config: Config;
+  store: Store;
+  directories: Directories;
+  clock: Clock;
+  /** Named in the audit record of each change. */
+  actor: string;
+  realm?: string;
+}
+
+export function realmsOf({ config }: Admin): string[] {
+  return [...new Set(config.directories.map(({ realm }) => realm))];
+}
+
+/** The directory that owns the names being administered. */
+export function ownerOf(admin: Admin): DirectoryConfig {
+  const realms = realmsOf(admin);
+  const realm = admin.realm ?? (realms.length === 1 ? realms[0] : DEFAULT_REALM);
+  const owner = admin.config.directories.find((directory) => directory.realm === realm);
+  if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
+  return owner;
+}
+
+/** Goes in the same transaction as the change itself. */
+export function recordChange(
+  admin: Admin,
+  tables: Tables,
+  reason: ChangeReason,
+  user?: User,
+  hint?: string,
+): Promise<void> {
+  const about = { realm: user?.realm, userName: user?.name, userId: user?.id };
+  return tables.audit.add({ time: admin.clock(), result: 'changed', reason, actor: admin.actor, hint, ...about });
+}

@@ -1,0 +1,74 @@
+import { FOREVER, isoTime } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
+import { type Admin, recordChange } from './admin.js';
+import { ensureRecord, subjectNamed } from './lookup.js';
+import { parseTime } from './user-settings.js';
+import { changeRecord } from './users.js';
+
+/** Each one is another right answer for a guesser, and another comparison in every login. */
+const MAX_CODES_OF_A_USER = 100;
+const MAX_USES = 10_000;
+
+export interface BypassOrder {
+  count: number;
+  uses: number;
+  /** A duration, a time, or `forever`. */
+  valid: string;
+}
+
+export interface CreatedCodes {
+  codes: string[];
+  user: string;
+  uses: number;
+  expires: string | null;
+  new_user: boolean;
+}
+
+export async function createBypassCodes(
+  admin: Admin,
+  name: string,
+  { count, uses, valid }: BypassOrder,
+): Promise<CreatedCodes> {
+  const { store } = admin;
+  const now = admin.clock();
+  const expiresAt = valid === 'forever' ? FOREVER : parseTime(valid, now);
+  if (expiresAt <= now) throw new Refusal('invalid', 'the codes would have expired already');
+  if (!(count >= 1 && count <= MAX_CODES_OF_A_USER))
+    throw new Refusal('invalid', `the count must be from 1 to ${MAX_CODES_OF_A_USER}`);
+  if (!(uses >= 1 && uses <= MAX_USES)) throw new Refusal('invalid', `the uses must be from 1 to ${MAX_USES}`);
+
+  const subject = await subjectNamed(admin, name);
+  const codes = Array.from({ length: count }, generateBypassCode);
+  const expires = expiresAt === FOREVER ? null : isoTime(expiresAt);
+  return store.write(async (tables) => {
+    const { user, isNew } = await ensureRecord(admin, tables, subject);
+    const earlier = await tables.bypassCodes.of(user.id);
+    const dead = earlier.filter((code) => code.usesLeft === 0 || code.expiresAt <= now);
+    if (earlier.length - dead.length + count > MAX_CODES_OF_A_USER) {
+      throw new Refusal('conflict', `a user can hold ${MAX_CODES_OF_A_USER} codes; remove the old ones first`);
+    }
+    for (const code of dead) await tables.bypassCodes.remove(code);
+    for (const code of codes) {
+      const fingerprint = bypassFingerprint(store.vault, code);
+      await tables.bypassCodes.add({ userId: user.id, fingerprint, usesLeft: uses, expiresAt, createdAt: now });
+    }
+    await recordChange(
+      admin,
+      tables,
+      'bypass_codes_created',
+      user,
+      `Count ${count}, uses ${uses}, expires ${expires ?? 'never'}.`,
+    );
+    return { codes, user: user.name, uses, expires, new_user: isNew };
+  });
+}
+
+export function removeBypassCodes(admin: Admin, name: string): Promise<{ user: string; removed: number }> {
+  return changeRecord(admin, name, async (tables, user) => {
+    const codes = await tables.bypassCodes.of(user.id);
+    for (const code of codes) await tables.bypassCodes.remove(code);
+    await recordChange(admin, tables, 'bypass_codes_removed', user, `Count ${codes.length}.`);
+    return { user: user.name, removed: codes.length };
+  });
+}

@@ -1,0 +1,62 @@
+import { execFile } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { existsSync, statSync } from 'node:fs';
+import { createServer, isIPv6 } from 'node:net';
+import { promisify } from 'node:util';
+import { whyCannotListen } from '../../config/network.js';
+import type { Config, Listener } from '../../config/schema.js';
+import { SECOND } from '../../core/clock.js';
+import { codeOf, messageOf } from '../../core/errors.js';
+import { listenersOfRunningDaemon } from '../../store/run-file.js';
+import { databaseFile, Store } from '../../store/store.js';
+import { type Diagnosis, fault, ok, warning } from './finding.js';
+
+export async function diagnoseListener(listener: Listener, dataDir: string): Promise<Diagnosis> {
+  const subject = `listener ${listener.url}`;
+  try {
+    await bindBriefly(listener);
+    return ok(subject, 'the port is free');
+  } catch (error) {
+    if (listenersOfRunningDaemon(dataDir).includes(listener.url)) return ok(subject, 'Sallyport is listening');
+    return (codeOf(error) === 'EACCES' ? warning : fault)(subject, whyCannotListen(error));
+  }
+}
+
+async function bindBriefly({ scheme, host, port }: Listener): Promise<void> {
+  const socket =
+    scheme === 'radius'
+      ? createSocket({ type: isIPv6(host) ? 'udp6' : 'udp4', ipv6Only: isIPv6(host) }).bind(port, host)
+      : createServer().listen({ host, port, ipv6Only: true });
+  try {
+    await once(socket, 'listening');
+  } finally {
+    socket.close();
+  }
+}
+
+export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> {
+  if (!existsSync(databaseFile(config.data_dir))) return yield ok('store', `it will be made in ${config.data_dir}`);
+  try {
+    await (await Store.open(config)).close();
+    yield ok('store', 'it opens with the sealing key');
+    if (statSync(config.key_file).mode & 0o004)
+      yield warning('store', `anyone can read ${config.key_file}; run chmod 600 on it`);
+  } catch (error) {
+    yield fault('store', messageOf(error));
+  }
+}
+
+/** Says nothing on a machine without systemd. */
+export async function* diagnoseTimeSync(): AsyncGenerator<Diagnosis> {
+  const asked = promisify(execFile)('timedatectl', ['show', '--property=NTPSynchronized', '--value'], {
+    timeout: 3 * SECOND,
+  });
+  const answer = (await asked.catch(() => undefined))?.stdout.trim();
+  if (answer === 'yes') yield ok('clock', 'it is synchronised');
+  if (answer === 'no')
+    yield warning(
+      'clock',
+      'it is not synchronised, and codes fail once it drifts 30 s; run "timedatectl set-ntp true"',
+    );
+}

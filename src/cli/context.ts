@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { Admin } from '../admin/admin.js';
+import { loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { systemClock } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import { NO_LOG } from '../core/log.js';
+import { Directories } from '../directory/directories.js';
+import { Store } from '../store/store.js';
+
+export const DEFAULT_CONFIG_FILE = '/etc/sallyport/sallyport.yaml';
+
+export function configFile(command: Command): string {
+  const file: string = command.optsWithGlobals().config;
+  if (file === DEFAULT_CONFIG_FILE && command.name() !== 'init' && !existsSync(file)) {
+    throw new Refusal(
+      'invalid',
+      `cannot find ${file}; name another with -c or SALLYPORT_CONFIG, or run "sallyport init"`,
+    );
+  }
+  return file;
+}
+
+/** Secrets and certificates are not read until something uses them. */
+export function configOf(command: Command): Config {
+  return loadConfig(configFile(command), { resources: false }).config;
+}
+
+export function withAdmin<Result>(command: Command, work: (admin: Admin) => Promise<Result>): Promise<Result> {
+  return administer(configOf(command), (admin) => work({ ...admin, realm: command.optsWithGlobals().realm }));
+}
+
+export async function administer<Result>(config: Config, work: (admin: Admin) => Promise<Result>): Promise<Result> {
+  const store = await Store.open(config);
+  const directories = new Directories(store, NO_LOG);
+  try {
+    return await work({ config, store, directories, clock: systemClock, actor: `cli:${operator()}` });
+  } finally {
+    directories.close();
+    await store.close();
+  }
+}
+
+/** A group of commands that work on the users of one realm. */
+export function realmGroup(program: Command, name: string, description: string): Command {
+  return program.command(name).description(description).option('--realm <name>', 'the realm, where there are several');
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('It must be a whole number above 0.');
+  return Number(text);
+}
+
+function operator(): string {
+  const uid = process.getuid?.();
+  if (uid === 0 && process.env.SUDO_USER) return process.env.SUDO_USER;
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under a number that has no name.
+    return String(uid);
+  }
+}

@@ -1,0 +1,61 @@
+import { chownSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { Command } from 'commander';
+import { generateSharedSecret } from '../config/secret.js';
+import { codeOf, messageOf, Refusal } from '../core/errors.js';
+import { packagedText } from '../core/package.js';
+import { configFile, DEFAULT_CONFIG_FILE } from './context.js';
+import { print } from './output.js';
+
+export function addInitCommand(program: Command): void {
+  program
+    .command('init')
+    .description('write a starter configuration, and a shared secret beside it')
+    .action(async (_, command: Command) => {
+      const file = resolve(configFile(command));
+      const secretFile = join(dirname(file), 'vpn.secret');
+      if (existsSync(file)) throw new Refusal('conflict', `${file} already exists`);
+
+      const starter = packagedText('config/sallyport.yaml');
+      try {
+        mkdirSync(dirname(file), { recursive: true });
+        if (!existsSync(secretFile)) writeForService(secretFile, `${generateSharedSecret()}\n`);
+        writeForService(
+          file,
+          file.startsWith('/etc/')
+            ? starter
+            : starter.replace(/^data_dir: \S+/m, (line) => 'data_dir: data'.padEnd(line.length)),
+        );
+      } catch (error) {
+        const advice = codeOf(error) === 'EACCES' ? '; run as root, or name another place with -c' : '';
+        throw new Refusal('conflict', `cannot write ${file}: ${messageOf(error)}${advice}`);
+      }
+
+      const sallyport =
+        file === DEFAULT_CONFIG_FILE || process.env.SALLYPORT_CONFIG
+          ? 'sallyport'
+          : `sallyport -c ${configFile(command)}`;
+      const steps = ['user add alice', 'token add alice', 'serve', 'probe radius alice'].map(
+        (step) => `  ${sallyport} ${step}`,
+      );
+      await print(
+        command,
+        { file, secret_file: secretFile },
+        `Wrote ${file}, with a RADIUS secret in ${secretFile}.`,
+        'To try it:',
+        ...steps,
+      );
+    });
+}
+
+/** Root writes for the service: the file goes to the folder's owner, or else to the group `sallyport`. */
+function writeForService(file: string, text: string): void {
+  const isRoot = process.getuid?.() === 0;
+  writeFileSync(file, text, { flag: 'wx', mode: isRoot ? 0o640 : 0o600 });
+  if (!isRoot) return;
+  const { uid, gid } = statSync(dirname(file));
+  const serviceGroup = /^sallyport:[^:]*:(\d+):/m.exec(
+    existsSync('/etc/group') ? readFileSync('/etc/group', 'utf8') : '',
+  )?.[1];
+  chownSync(file, uid, gid === 0 && serviceGroup ? Number(serviceGroup) : gid);
+}

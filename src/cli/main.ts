@@ -1,0 +1,56 @@
+#!/usr/bin/env node
+import { Command, CommanderError, Option } from 'commander';
+import { BadConfig } from '../config/faults.js';
+import { BadFile, codeOf, Outage, Refusal } from '../core/errors.js';
+import { packageVersion } from '../core/package.js';
+import { addBypassCodeCommands } from './bypass-code.js';
+import { addCheckCommand } from './check.js';
+import { DEFAULT_CONFIG_FILE } from './context.js';
+import { addInitCommand } from './init.js';
+import { addLogCommand } from './log.js';
+import { complain, Exit } from './output.js';
+import { addProbeCommands } from './probe.js';
+import { addServeCommands } from './serve.js';
+import { addTokenCommands } from './token.js';
+import { addUserCommands } from './user.js';
+
+const program = new Command('sallyport')
+  .description('A two-factor proxy for RADIUS and LDAP')
+  .version(packageVersion())
+  .addOption(
+    new Option('-c, --config <file>', 'the configuration file').env('SALLYPORT_CONFIG').default(DEFAULT_CONFIG_FILE),
+  )
+  .option('--json', 'print one JSON value')
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+
+addInitCommand(program);
+addCheckCommand(program);
+addServeCommands(program);
+addUserCommands(program);
+addTokenCommands(program);
+addBypassCodeCommands(program);
+addLogCommand(program);
+addProbeCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? Exit.Done : Exit.Misuse;
+  if (codeOf(error) === 'EPIPE') return Exit.Done;
+  if (error instanceof BadConfig) {
+    complain(...error.message.split('\n'));
+    return Exit.Misuse;
+  }
+  if (error instanceof BadFile) {
+    complain(...error.message.split('\n'), 'sallyport: nothing was imported');
+    return Exit.Failed;
+  }
+  if (!(error instanceof Refusal || error instanceof Outage)) throw error;
+  complain(`sallyport: ${error.message}`);
+  return error instanceof Refusal && error.code === 'invalid' ? Exit.Misuse : Exit.Failed;
+}

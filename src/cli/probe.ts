@@ -1,0 +1,128 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Command } from 'commander';
+import { readAudit } from '../admin/audit.js';
+import type { AuditView } from '../admin/views.js';
+import { readCertificates } from '../config/certificates.js';
+import { parseEndpoint } from '../config/network.js';
+import type { Config } from '../config/schema.js';
+import { parseDuration, SECOND } from '../core/clock.js';
+import { Outage, Refusal } from '../core/errors.js';
+import { administer, configOf } from './context.js';
+import { auditLine } from './log.js';
+import { Exit, print } from './output.js';
+import type { ProbeResult } from './probe/result.js';
+import { localTarget } from './probe/target.js';
+import { addSecretOptions, ask, askSecret, secretOption } from './secrets.js';
+
+const DEFAULT_TIMEOUT = 10 * SECOND;
+
+export function addProbeCommands(program: Command): void {
+  const group = program.command('probe').description('log in over the wire, as a client would');
+  const probe = (protocol: string): Command =>
+    addSecretOptions(group.command(`${protocol} <user>`), 'password', 'the password field, with or without a code')
+      .option('--application <name>', 'the application, where this machine is a client of several')
+      .option('--server <url>', `a server other than the configured one, such as ${protocol}://127.0.0.1:1645`)
+      .option('--timeout <duration>', 'how long to wait for each reply');
+
+  addSecretOptions(probe('radius'), 'secret', "the shared secret, in place of the application's")
+    .description('send an Access-Request, and answer a challenge')
+    .option('--code <code>', 'the answer to a challenge; otherwise it is asked for')
+    .action(radius);
+
+  probe('ldap')
+    .description('bind; type the code with the password')
+    .option('--starttls', 'upgrade an ldap:// connection first')
+    .option('--ca-file <file>', 'the certificates to trust for --server')
+    .action(ldap);
+}
+
+interface Options {
+  application?: string;
+  server?: string;
+  timeout?: string;
+  code?: string;
+  starttls?: boolean;
+  caFile?: string;
+}
+
+async function radius(username: string, options: Options, command: Command): Promise<void> {
+  const given = await secretOption(command, 'secret');
+  const config = options.server && given ? undefined : configOf(command);
+  const local = config && localTarget(config, 'radius', options.application);
+  const server = options.server ? parseEndpoint(options.server, { radius: 1812 }) : local?.listener;
+  const secret = given ?? local?.application.radius.secret.reveal();
+  if (!server || !secret) throw new Refusal('invalid', 'give --server and --secret');
+
+  const password = await passwordOf(command);
+  const { probeRadius } = await import('./probe/radius.js');
+  await report(command, options.server ? undefined : config, () =>
+    probeRadius({
+      ...server,
+      username,
+      password,
+      secret,
+      timeout: timeoutOf(options),
+      nasIdentifier: local?.application.radius.nas_identifier,
+      answer: async (prompt) => options.code ?? ask(prompt),
+    }),
+  );
+}
+
+async function ldap(username: string, options: Options, command: Command): Promise<void> {
+  const config = options.server ? undefined : configOf(command);
+  const local = config && localTarget(config, 'ldap', options.application);
+  const server = local?.listener ?? parseEndpoint(options.server ?? '', { ldap: 389, ldaps: 636 });
+  const wantsTls = options.starttls || local?.application.ldap.require_tls;
+  const security = server.scheme === 'ldaps' ? 'ldaps' : wantsTls ? 'starttls' : 'none';
+  const tls = security === 'none' ? {} : trusted(options.caFile, config);
+
+  const password = await passwordOf(command);
+  const { probeLdap } = await import('./probe/ldap.js');
+  await report(command, config, () =>
+    probeLdap({ ...server, security, tls, username, password, timeout: timeoutOf(options) }),
+  );
+}
+
+/** The configured listener must show the configured certificate, whose names need not include a loopback address. */
+function trusted(caFile: string | undefined, config: Config | undefined): ConnectionOptions {
+  if (caFile) return { ca: readCertificates(caFile).map(String) };
+  if (!config?.tls) return {};
+  const ca = [String(readCertificates(config.tls.cert_file)[0])];
+  return { ca, allowPartialTrustChain: true, checkServerIdentity: () => undefined };
+}
+
+async function passwordOf(command: Command): Promise<string> {
+  return (await secretOption(command, 'password')) ?? askSecret('password');
+}
+
+function timeoutOf({ timeout }: Options): number {
+  const length = timeout === undefined ? DEFAULT_TIMEOUT : parseDuration(timeout);
+  if (!length) throw new Refusal('invalid', `"${timeout}" is not a duration such as 30s`);
+  return length;
+}
+
+/** A client is told nothing of why it failed, so the reason is taken from the audit record where that can be read. */
+async function report(command: Command, config: Config | undefined, probe: () => Promise<ProbeResult>): Promise<void> {
+  const since = Date.now();
+  const outcome = await probe();
+  const record = config && (await recordSince(config, command.args[0] ?? '', since));
+  const lines = [
+    outcome.reply,
+    ...(outcome.attributes ?? []).map((line) => `  ${line}`),
+    ...(record ? [auditLine(record)] : []),
+  ];
+  await print(command, { ...outcome, reason: record?.reason ?? null }, ...lines);
+  if (outcome.result !== 'accepted') process.exitCode = Exit.Failed;
+}
+
+async function recordSince(config: Config, userName: string, since: number): Promise<AuditView | undefined> {
+  try {
+    return await administer(
+      config,
+      async (admin) => (await readAudit(admin, { userName, since, limit: 1 }).next()).value,
+    );
+  } catch (error) {
+    if (error instanceof Outage || error instanceof Refusal) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,150 @@
+import { type Command, Option } from 'commander';
+import { type Admin, ownerOf } from '../admin/admin.js';
+import { importUsers } from '../admin/import-users.js';
+import { STATUSES, type UserSettings } from '../admin/user-settings.js';
+import {
+  addUser,
+  listUsers,
+  relinkUser,
+  removeUser,
+  resetUser,
+  setUser,
+  showUser,
+  unlockUser,
+} from '../admin/users.js';
+import type { UserView } from '../admin/views.js';
+import { realmGroup, withAdmin } from './context.js';
+import { addImportCommand } from './import.js';
+import { fieldLines, print, printList, table } from './output.js';
+import { addSecretOptions, askSecret, secretOption } from './secrets.js';
+
+export function addUserCommands(program: Command): void {
+  const group = realmGroup(program, 'user', 'manage users');
+
+  /** A command on one user that prints their record under --json, and otherwise a sentence. */
+  const onUser = (
+    name: string,
+    act: (admin: Admin, user: string, command: Command) => Promise<UserView>,
+    tell: (user: UserView) => string,
+  ): Command =>
+    group.command(`${name} <user>`).action((user: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const view = await act(admin, user, command);
+        await print(command, view, tell(view));
+      }),
+    );
+
+  withSettings(onUser('add', add, ({ username }) => `Added ${username}.`)).description(
+    'add a user; one from a directory needs no adding',
+  );
+
+  group
+    .command('list')
+    .description('list the users who have a record')
+    .option('--unenrolled', 'only those who have no second factor yet')
+    .addOption(new Option('--status <status>', 'only those with this status').choices([...STATUSES, 'expired']))
+    .action(({ unenrolled, status }, command: Command) =>
+      withAdmin(command, async (admin) => {
+        async function* wanted(): AsyncGenerator<UserView> {
+          for await (const user of listUsers(admin)) {
+            if (!(unenrolled && user.enrolled) && user.status === (status ?? user.status)) yield user;
+          }
+        }
+        await printList(command, wanted(), ['username', 'realm', 'status', 'enrolled', 'factors']);
+      }),
+    );
+
+  group
+    .command('show <user>')
+    .description("show a user's status and second factors")
+    .action((name: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const detail = await showUser(admin, name);
+        const { tokens, bypass_codes, has_password, ...user } = detail;
+        const lines = fieldLines(ownerOf(admin).type === 'local' ? { ...user, has_password } : user);
+        if (tokens.length > 0) lines.push('', 'Tokens', ...table(tokens, ['serial', 'type', 'created', 'last_used']));
+        if (bypass_codes.length > 0)
+          lines.push('', 'Bypass codes', ...table(bypass_codes, ['created', 'expires', 'uses_left']));
+        await print(command, detail, ...lines);
+      }),
+    );
+
+  const set = async (admin: Admin, user: string, command: Command): Promise<UserView> =>
+    setUser(admin, user, await settingsOf(command));
+  withSettings(onUser('set', set, (user) => `Changed ${user.username}. ${statusOf(user)}`)).description(
+    'change a user',
+  );
+
+  onUser('unlock', unlockUser, (user) => `Unlocked ${user.username}. ${statusOf(user)}`).description(
+    'clear a lock, and the counts of wrong codes and passwords',
+  );
+
+  onUser(
+    'reset',
+    resetUser,
+    ({ username }) => `Removed the second factors of ${username}, who is now unenrolled.`,
+  ).description("remove all of a user's second factors");
+
+  onUser(
+    'relink',
+    (admin, user, command) => relinkUser(admin, user, command.opts().to),
+    ({ username }) => `Relinked ${username}.`,
+  )
+    .description('give a record to the directory entry that now has its name')
+    .option('--to <name>', 'the entry, if it has another name');
+
+  group
+    .command('remove <user>')
+    .description("remove a user's record and second factors")
+    .action((name: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const removed = await removeUser(admin, name);
+        await print(command, removed, `Removed ${removed.username}.`);
+      }),
+    );
+
+  addImportCommand(
+    group,
+    'add users from CSV: username, and any of password, groups, name, email, status, expires',
+    importUsers,
+  );
+}
+
+async function add(admin: Admin, user: string, command: Command): Promise<UserView> {
+  const settings = await settingsOf(command);
+  if (ownerOf(admin).type === 'local' && process.stdin.isTTY)
+    settings.password ??= await askSecret('password', { confirm: true });
+  return addUser(admin, user, settings);
+}
+
+function withSettings(command: Command): Command {
+  const collect = (names: string, earlier: string[] = []): string[] => [
+    ...earlier,
+    ...names.split(/\s*,\s*/).filter(Boolean),
+  ];
+  return addSecretOptions(command, 'password', "a local user's password")
+    .option('--group <names>', 'all the groups of a local user; repeat it or use commas, and "" for none', collect)
+    .addOption(new Option('--status <status>', 'bypass needs no second factor').choices(STATUSES))
+    .option('--until <time>', 'when bypass or locked ends: a duration such as 8h, or a time in UTC')
+    .option('--expires <time>', 'when the account stops working: a duration, a time in UTC, or "never"')
+    .option('--display-name <name>', 'the full name')
+    .option('--email <address>', 'the mail address');
+}
+
+async function settingsOf(command: Command): Promise<UserSettings> {
+  const { status, until, expires, group, displayName, email } = command.opts();
+  return {
+    status,
+    until,
+    expires,
+    groups: group,
+    displayName,
+    email,
+    password: await secretOption(command, 'password', { confirm: true }),
+  };
+}
+
+function statusOf({ status, bypass_until, locked_until }: UserView): string {
+  const end = bypass_until ?? locked_until;
+  return `Status: ${status}${end ? ` until ${end}` : ''}.`;
+}

@@ -1,0 +1,72 @@
+import type { Config, Listener } from '../config/schema.js';
+import { type Clock, systemClock } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import type { Log } from '../core/log.js';
+import { LdapGateway } from '../gateways/ldap/listener.js';
+import { RadiusGateway } from '../gateways/radius/gateway.js';
+import { RadiusListener } from '../gateways/radius/listener.js';
+import type { OpenListener } from '../gateways/service.js';
+import { recordRunning } from '../store/run-file.js';
+import { Store } from '../store/store.js';
+import { startHousekeeping } from './housekeeping.js';
+import { Listeners } from './listeners.js';
+import { Runtime } from './runtime.js';
+
+const FIXED_KEYS = ['data_dir', 'key_file'] as const;
+
+/** Wires the store, the gateways and the listeners together. */
+export class Daemon {
+  readonly #radius: RadiusGateway;
+  readonly #ldap: LdapGateway;
+  readonly #listeners = new Listeners((listener) => this.#listen(listener));
+  readonly #stopHousekeeping: () => Promise<void>;
+
+  private constructor(readonly runtime: Runtime) {
+    this.#radius = new RadiusGateway(runtime, runtime.clock);
+    this.#ldap = new LdapGateway(runtime);
+    this.#stopHousekeeping = startHousekeeping(runtime.store, runtime.clock, runtime.log);
+  }
+
+  static async start(config: Config, log: Log, clock: Clock = systemClock): Promise<Daemon> {
+    const daemon = new Daemon(new Runtime(config, await Store.open(config), log, clock));
+    try {
+      await daemon.#listenAs(config);
+    } catch (error) {
+      await daemon.stop();
+      throw error;
+    }
+    return daemon;
+  }
+
+  /** Throws, and goes on as before, if `config` cannot be taken up whole. */
+  async reload(config: Config): Promise<void> {
+    const { runtime } = this;
+    const before = runtime.config;
+    const fixed = FIXED_KEYS.find((key) => config[key] !== before[key]);
+    if (fixed) throw new Refusal('conflict', `a change of ${fixed} needs a restart`);
+    await this.#listenAs(config);
+    try {
+      runtime.use(config);
+    } catch (error) {
+      await this.#listenAs(before);
+      throw error;
+    }
+  }
+
+  /** Takes no new work, and resolves when what was begun has been answered. */
+  async stop(): Promise<void> {
+    await Promise.all([this.#listeners.moveTo([]), this.#ldap.drain(), this.#stopHousekeeping()]);
+    await this.runtime.close();
+    await this.runtime.store.close();
+  }
+
+  async #listenAs({ listen, data_dir }: Config): Promise<void> {
+    await this.#listeners.moveTo(listen);
+    recordRunning(data_dir, this.#listeners.urls);
+  }
+
+  #listen(listener: Listener): Promise<OpenListener> {
+    if (listener.scheme !== 'radius') return this.#ldap.listen(listener);
+    return RadiusListener.open(listener, (...datagram) => this.#radius.handle(...datagram), this.runtime.log);
+  }
+}

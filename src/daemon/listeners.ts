@@ -1,0 +1,48 @@
+import { listenersCollide } from '../config/consistency.js';
+import { whyCannotListen } from '../config/network.js';
+import type { Listener } from '../config/schema.js';
+import { Refusal } from '../core/errors.js';
+import type { OpenListener } from '../gateways/service.js';
+
+/** The sockets that are open, moved from one `listen` list to the next without touching those in both. */
+export class Listeners {
+  readonly #open = new Map<string, { listener: Listener; socket: OpenListener }>();
+
+  constructor(private readonly listen: (listener: Listener) => Promise<OpenListener>) {}
+
+  get urls(): string[] {
+    return [...this.#open.keys()];
+  }
+
+  /** If one of `wanted` cannot be opened, things are put back as they were. */
+  async moveTo(wanted: Listener[]): Promise<void> {
+    const before = this.#listeners();
+    try {
+      await this.#apply(wanted);
+    } catch (error) {
+      await this.#apply(before);
+      throw error;
+    }
+  }
+
+  async #apply(wanted: Listener[]): Promise<void> {
+    const isUnwanted = ({ url }: Listener): boolean => !wanted.some((listener) => listener.url === url);
+    for (const listener of wanted.filter(({ url }) => !this.#open.has(url))) {
+      await this.#close(this.#listeners().filter((other) => isUnwanted(other) && listenersCollide(listener, other)));
+      const socket = await this.listen(listener).catch((error) => {
+        throw new Refusal('conflict', `cannot listen on ${listener.url}: ${whyCannotListen(error)}`);
+      });
+      this.#open.set(listener.url, { listener, socket });
+    }
+    await this.#close(this.#listeners().filter(isUnwanted));
+  }
+
+  #listeners(): Listener[] {
+    return [...this.#open.values()].map(({ listener }) => listener);
+  }
+
+  async #close(listeners: Listener[]): Promise<void> {
+    await Promise.all(listeners.map(({ url }) => this.#open.get(url)?.socket.close()));
+    for (const { url } of listeners) this.#open.delete(url);
+  }
+}

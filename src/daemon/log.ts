@@ -1,0 +1,13 @@
+import { destination, type Logger, pino, stdTimeFunctions } from 'pino';
+
+/** A reader that stalls must not stall logins, so lines queue up to this size and are then dropped. */
+const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
+
+/** One JSON object a line, on standard output. */
+export function createLog(level: string): Logger {
+  const output = destination({ dest: 1, sync: false, maxLength: MAX_QUEUED_BYTES });
+  // A full disk under the log is no reason to stop serving; the audit record is kept apart.
+  output.on('error', () => {});
+  const formatters = { level: (label: string) => ({ level: label }) };
+  return pino({ level, base: undefined, timestamp: stdTimeFunctions.isoTime, formatters }, output);
+}

@@ -1,0 +1,95 @@
+import type { SecureContext } from 'node:tls';
+import { serverContext } from '../config/certificates.js';
+import type { Config } from '../config/schema.js';
+import type { Clock } from '../core/clock.js';
+import type { Log } from '../core/log.js';
+import { Directories } from '../directory/directories.js';
+import { FairShare } from '../gateways/fair-share.js';
+import { Notices } from '../gateways/notices.js';
+import type { Service } from '../gateways/service.js';
+import { login } from '../login/login.js';
+import { PasswordThrottle } from '../login/password-throttle.js';
+import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
+import type { Store } from '../store/store.js';
+
+/** What is made from one configuration, and the logins that began under it. */
+interface Generation {
+  config: Config;
+  secureContext: SecureContext | undefined;
+  context: LoginContext;
+  logins: Set<Promise<Outcome>>;
+}
+
+/** Serves the gateways from the current configuration. A login ends under the one that it began with. */
+export class Runtime implements Service {
+  readonly notices: Notices;
+  readonly #throttle: PasswordThrottle;
+  readonly #inFlight = new FairShare();
+  readonly #retiring = new Set<Promise<void>>();
+  #current: Generation;
+
+  constructor(
+    config: Config,
+    readonly store: Store,
+    readonly log: Log,
+    readonly clock: Clock,
+  ) {
+    this.notices = new Notices(log, clock);
+    this.#throttle = new PasswordThrottle(store, clock);
+    this.#current = this.#generationFor(config);
+  }
+
+  get config(): Config {
+    return this.#current.config;
+  }
+
+  get directories(): Directories {
+    return this.#current.context.directories;
+  }
+
+  get secureContext(): SecureContext | undefined {
+    return this.#current.secureContext;
+  }
+
+  login(request: LoginRequest): Promise<Outcome> | undefined {
+    const { config, context, logins } = this.#current;
+    const release = this.#inFlight.take(request.source, config.limits.logins_in_flight);
+    if (!release) {
+      this.notices.tell('overloaded', request.source, { application: request.application.name });
+      return undefined;
+    }
+    const outcome = login(request, context).finally(() => {
+      release();
+      logins.delete(outcome);
+    });
+    logins.add(outcome);
+    return outcome;
+  }
+
+  use(config: Config): void {
+    const previous = this.#current;
+    this.#current = this.#generationFor(config);
+    this.#retire(previous);
+  }
+
+  async close(): Promise<void> {
+    this.#retire(this.#current);
+    await Promise.all(this.#retiring);
+  }
+
+  #generationFor(config: Config): Generation {
+    const { store, log, clock } = this;
+    const context = { store, log, clock, throttle: this.#throttle, directories: new Directories(store, log) };
+    // Read now, so that a file that changes later does so only at the next reload.
+    for (const directory of config.directories) context.directories.get(directory);
+    return { config, context, secureContext: config.tls && serverContext(config.tls), logins: new Set() };
+  }
+
+  #retire({ logins, context }: Generation): void {
+    const retired: Promise<void> = Promise.allSettled(logins).then(() => {
+      context.directories.close();
+      this.#retiring.delete(retired);
+    });
+    this.#retiring.add(retired);
+  }
+}

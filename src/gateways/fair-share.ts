@@ -1,0 +1,29 @@
+/** Counts what each source holds of a limited resource. No one source can take the last quarter from the others. */
+export class FairShare {
+  readonly #held = new Map<string, number>();
+  #total = 0;
+
+  get total(): number {
+    return this.#total;
+  }
+
+  /** Gives the function that hands the share back, or nothing if there is none to be had. */
+  take(source: string, limit: number): (() => void) | undefined {
+    const free = limit - this.#total;
+    const held = this.#held.get(source) ?? 0;
+    if (free <= limit / 4 && held >= free) return undefined;
+    this.#count(source, 1);
+    let isHeld = true;
+    return () => {
+      if (isHeld) this.#count(source, -1);
+      isHeld = false;
+    };
+  }
+
+  #count(source: string, change: number): void {
+    const held = (this.#held.get(source) ?? 0) + change;
+    if (held === 0) this.#held.delete(source);
+    else this.#held.set(source, held);
+    this.#total += change;
+  }
+}

@@ -1,0 +1,53 @@
+import { type Clock, MINUTE } from '../core/clock.js';
+import type { Log } from '../core/log.js';
+
+/** Why a request was dropped or refused before it became a login. docs/reasons.md is generated from this. */
+export const NOTICES = {
+  unknown_client: 'No application lists this address in `clients`. A NAT or a second interface may have changed it.',
+  unknown_nas_identifier: 'No application for this address has this `nas_identifier`.',
+  bad_signature: 'The request does not verify, so the shared secret probably differs.',
+  garbled_password: 'The password decodes to noise, so the shared secret probably differs (or `password_encoding`).',
+  unsigned_request:
+    'The request has no Message-Authenticator. Turn that on in the client, or set `require_message_authenticator: false`.',
+  unsigned_proxy_state: 'An unsigned request carries Proxy-State, as a forgery would (CVE-2024-3596).',
+  unsupported_packet: 'The packet is neither an Access-Request nor a Status-Server.',
+  malformed_message: 'The bytes break the protocol or a size limit.',
+  overloaded: 'Too many logins are in flight. See `limits.logins_in_flight`, and how fast the directory answers.',
+  too_many_connections: 'Too many LDAP connections are open. See `limits.ldap_connections`.',
+  tls_failed: 'The TLS handshake failed. The client may not trust the certificate, or may be speaking clear text.',
+  operation_refused: 'An LDAP operation needs a bind first, or could test a password without a second factor.',
+  upstream_failed: 'The directory could not be reached for an LDAP client, or hung up on it.',
+  reply_too_large: 'Some reply attributes were left out, since RADIUS allows 4,096 bytes. Map fewer groups.',
+} as const;
+
+export type NoticeReason = keyof typeof NOTICES;
+
+const MAX_LINES_A_MINUTE = 200;
+
+/** Logs each cause once a minute for each source, so that a stranger cannot fill the disk. */
+export class Notices {
+  /** How often each cause has come again since it was logged. */
+  #repeats = new Map<string, number>();
+  #earlier = new Map<string, number>();
+  #windowEnd = 0;
+
+  constructor(
+    private readonly log: Log,
+    private readonly clock: Clock,
+  ) {}
+
+  tell(reason: NoticeReason, source: string, details: { application?: string; detail?: string } = {}): void {
+    if (this.clock() >= this.#windowEnd) {
+      this.#windowEnd = this.clock() + MINUTE;
+      [this.#earlier, this.#repeats] = [this.#repeats, new Map()];
+    }
+    const key = `${reason} ${source} ${details.application} ${details.detail?.replace(/\d+/g, '')}`;
+    const repeats = this.#repeats.get(key);
+    if (repeats !== undefined) {
+      this.#repeats.set(key, repeats + 1);
+    } else if (this.#repeats.size < MAX_LINES_A_MINUTE) {
+      this.#repeats.set(key, 0);
+      this.log.warn({ reason, source, ...details, suppressed: this.#earlier.get(key) || undefined }, NOTICES[reason]);
+    }
+  }
+}

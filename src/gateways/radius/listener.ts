@@ -1,0 +1,127 @@
+import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { isWildcard } from '../../config/network.js';
+import type { Listener } from '../../config/schema.js';
+import { SECOND } from '../../core/clock.js';
+import { codeOf, messageOf } from '../../core/errors.js';
+import type { Log } from '../../core/log.js';
+import type { OpenListener } from '../service.js';
+
+const RESCAN_EVERY = 2 * SECOND;
+/** Room for a burst of requests while a commit holds the event loop. The kernel may grant less. */
+const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
+
+export type DatagramHandler = (datagram: Buffer, from: RemoteInfo, port: number) => Promise<Buffer | undefined>;
+
+/**
+ * A client ignores a reply from any address but the one it contacted, and Node does not say which that was.
+ * So a wildcard is one socket for each local address, rescanned to pick up a failover address.
+ */
+export class RadiusListener implements OpenListener {
+  readonly #sockets = new Map<string, Socket>();
+  readonly #unbindable = new Set<string>();
+  #answering = 0;
+  #onIdle: (() => void) | undefined;
+  #isClosing = false;
+  #rescan: NodeJS.Timeout | undefined;
+
+  private constructor(
+    private readonly listener: Listener,
+    private readonly handle: DatagramHandler,
+    private readonly log: Log,
+  ) {}
+
+  static async open(listener: Listener, handle: DatagramHandler, log: Log): Promise<RadiusListener> {
+    const opened = new RadiusListener(listener, handle, log);
+    const { host } = listener;
+    try {
+      for (const address of isWildcard(host) ? localAddresses(host) : [host]) {
+        await opened.#bind(address).catch((error) => {
+          // An IPv6 address cannot be bound until duplicate detection has passed it.
+          if (!isWildcard(host) || codeOf(error) !== 'EADDRNOTAVAIL') throw error;
+        });
+      }
+    } catch (error) {
+      await opened.close();
+      throw error;
+    }
+    if (isWildcard(host)) opened.#rescan = setInterval(() => void opened.#followAddresses(), RESCAN_EVERY);
+    return opened;
+  }
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    clearInterval(this.#rescan);
+    if (this.#answering > 0) {
+      await new Promise<void>((resolve) => {
+        this.#onIdle = resolve;
+      });
+    }
+    await Promise.all([...this.#sockets.values()].map((socket) => once(socket.close(), 'close')));
+    this.#sockets.clear();
+  }
+
+  async #bind(address: string): Promise<void> {
+    const socket = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', recvBufferSize: RECEIVE_BUFFER_BYTES });
+    try {
+      await once(socket.bind(this.listener.port, address), 'listening');
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    socket.on('error', (error) => this.log.error({ address, cause: error.message }, 'a RADIUS socket failed'));
+    socket.on('message', (datagram, from) => void this.#answer(socket, datagram, from));
+    if (this.#isClosing) socket.close();
+    else this.#sockets.set(address, socket);
+  }
+
+  async #answer(socket: Socket, datagram: Buffer, from: RemoteInfo): Promise<void> {
+    if (this.#isClosing) return;
+    this.#answering++;
+    try {
+      const reply = await this.handle(datagram, from, this.listener.port);
+      if (!reply) return;
+      await new Promise<void>((resolve, reject) => {
+        socket.send(reply, from.port, from.address, (error) => (error ? reject(error) : resolve()));
+      });
+    } catch (error) {
+      this.log.error({ source: from.address, err: error }, 'a RADIUS request could not be answered');
+    } finally {
+      if (--this.#answering === 0) this.#onIdle?.();
+    }
+  }
+
+  /** A socket whose address has left stays open, and works again if the address comes back. */
+  async #followAddresses(): Promise<void> {
+    const { url, host } = this.listener;
+    let address = host;
+    try {
+      for (address of localAddresses(host).filter((known) => !this.#sockets.has(known))) {
+        await this.#bind(address).then(
+          () => this.log.info({ url, address }, 'listening on a new address'),
+          (error) => this.#warnOnce(address, error),
+        );
+      }
+    } catch (error) {
+      this.#warnOnce(address, error);
+    }
+  }
+
+  #warnOnce(address: string, error: unknown): void {
+    if (this.#unbindable.has(address)) return;
+    this.#unbindable.add(address);
+    this.log.warn({ url: this.listener.url, address, cause: messageOf(error) }, 'cannot listen on a new address yet');
+  }
+}
+
+function localAddresses(wildcard: string): string[] {
+  const family = isIPv6(wildcard) ? 'IPv6' : 'IPv4';
+  const addresses = Object.entries(networkInterfaces()).flatMap(([name, assigned = []]) =>
+    assigned
+      .filter((one) => one.family === family)
+      .map(({ address, scopeid }) => (scopeid ? `${address}%${name}` : address)),
+  );
+  return [...new Set(addresses)];
+}

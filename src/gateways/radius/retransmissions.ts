@@ -1,0 +1,48 @@
+import { hash } from 'node:crypto';
+import type { RemoteInfo } from 'node:dgram';
+import { type Clock, SECOND } from '../../core/clock.js';
+
+/** RFC 5080 section 2.2.2 advises 5 to 30 seconds. A reply is kept for one to two of these. */
+const GENERATION = 15 * SECOND;
+const MAX_REPLIES_IN_A_GENERATION = 50_000;
+
+type Reply = Buffer | undefined;
+
+/** A copy of a request starts nothing: it is ignored while the first is at work, and then gets the same bytes. */
+export class Retransmissions {
+  readonly #pending = new Set<string>();
+  /** Replies are kept as text, since a small Buffer would pin the 8 KiB slab that it was cut from. */
+  #recent = new Map<string, string>();
+  #older = new Map<string, string>();
+  #generationEnd = 0;
+
+  constructor(private readonly clock: Clock) {}
+
+  async answerOnce(request: Buffer, from: RemoteInfo, port: number, answer: () => Promise<Reply>): Promise<Reply> {
+    this.#age();
+    // The whole packet counts, so that nobody gets a stored accept by copying a header.
+    const key = hash('sha256', `${from.address} ${from.port} ${port} ${request.toString('latin1')}`, 'base64');
+    if (this.#pending.has(key)) return undefined;
+    const stored = this.#recent.get(key) ?? this.#older.get(key);
+    if (stored) return Buffer.from(stored, 'latin1');
+
+    this.#pending.add(key);
+    try {
+      const reply = await answer();
+      this.#age();
+      // Silence is not kept: the copy may find the directory back.
+      if (reply) this.#recent.set(key, reply.toString('latin1'));
+      return reply;
+    } finally {
+      this.#pending.delete(key);
+    }
+  }
+
+  #age(): void {
+    const now = this.clock();
+    if (now < this.#generationEnd && this.#recent.size < MAX_REPLIES_IN_A_GENERATION) return;
+    this.#older = now < this.#generationEnd + GENERATION ? this.#recent : new Map();
+    this.#recent = new Map();
+    this.#generationEnd = now + GENERATION;
+  }
+}

@@ -74,5 +74,14 @@ export interface Config extends Omit<WrittenConfig, 'key_file' | 'policy' | 'dir
 }
 
 export function jsonSchema(): z.core.JSONSchema.BaseSchema {
-  return { ...z.toJSONSchema(configSchema('/'), { io: 'input' }), title: 'Sallyport configuration' };
+  const schema = z.toJSONSchema(configSchema('/'), {
+    io: 'input',
+    // zod leaves out the default of a field that transforms its input, as numbers, flags and durations do here.
+    override({ zodSchema, jsonSchema: field }) {
+      const { def } = zodSchema._zod;
+      const fallback = def.type === 'default' ? def.defaultValue : z.globalRegistry.get(zodSchema)?.default;
+      if (fallback !== undefined && typeof fallback !== 'object') field.default = fallback;
+    },
+  });
+  return { ...schema, title: 'Sallyport configuration' };
 }

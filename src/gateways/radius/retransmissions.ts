@@ -41,8 +41,9 @@ export class Retransmissions {
   #age(): void {
     const now = this.clock();
     if (now < this.#generationEnd && this.#recent.size < MAX_REPLIES_IN_A_GENERATION) return;
-    this.#older = now < this.#generationEnd + GENERATION ? this.#recent : new Map();
+    const followsOn = now < this.#generationEnd + GENERATION;
+    this.#older = followsOn ? this.#recent : new Map();
     this.#recent = new Map();
-    this.#generationEnd = now + GENERATION;
+    this.#generationEnd = (followsOn ? Math.min(now, this.#generationEnd) : now) + GENERATION;
   }
 }

@@ -19,17 +19,16 @@ export class Searcher {
     if (!used?.isOpen) return this.#searchAnew(operation);
 
     return new Promise((resolve, reject) => {
+      const first = this.#send(used, operation);
       let hasRetried = false;
       const tryAnother = (): void => {
         used.retire();
-        if (!hasRetried) this.#searchAnew(operation).then(resolve, reject);
+        if (!hasRetried) this.#searchAnew(operation).then(resolve, (error) => first.catch(() => reject(error)));
         hasRetried = true;
       };
       // The first request stays open, so a server that is only slow still gets to answer it.
       const watch = setInterval(() => used.silentFor > PATIENCE * 0.9 && tryAnother(), PATIENCE);
-      void this.#send(used, operation)
-        .then(resolve, tryAnother)
-        .finally(() => clearInterval(watch));
+      void first.then(resolve, tryAnother).finally(() => clearInterval(watch));
     });
   }
 

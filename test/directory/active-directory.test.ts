@@ -1,0 +1,193 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { ldapmodify, ldapsearch, oathtool, pamtester, radclient } from '../support/clients.js';
+import { serveRadius, wrongCode } from '../support/radius-site.js';
+import { startSamba } from '../support/samba.js';
+import { describeWith } from '../support/tools.js';
+
+const PASSED = 'second_factor_passed';
+const ALLOWED = 'unenrolled_allowed';
+const PASSWORD = 'Right-passw0rd';
+
+describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Active Directory', () => {
+  let samba;
+  let gate;
+  beforeAll(async () => {
+    samba = await startSamba();
+    const clear = { urls: [samba.url] };
+    gate = await serveRadius({
+      policy: { unenrolled: 'allow' },
+      directories: {
+        corp: samba.directory(),
+        upgraded: samba.directory({ ...clear, start_tls: true, bind_dn: samba.reader.upn }),
+        clear: samba.directory(clear),
+      },
+      applications: {
+        vpn: { directory: 'corp' },
+        // The name that pam_radius sends, and it signs nothing.
+        sallyport: { directory: 'corp', radius: { require_message_authenticator: false } },
+        members: { directory: 'corp', allow_groups: ['vpn'] },
+        ring: { directory: 'corp', allow_groups: [samba.groupDn('ring-b')] },
+        builtin: { directory: 'corp', allow_groups: ['Users'] },
+        'code-only': { directory: 'corp', check_password: false },
+        upgraded: { directory: 'upgraded' },
+        clear: { directory: 'clear' },
+      },
+    });
+  });
+
+  const as = ({ dn, password }) => ({ url: samba.ldapsUrl, caFile: samba.caFile, dn, password });
+  const dnOf = (name) => `cn=${name},cn=Users,${samba.baseDn}`;
+  const reasonFor = (name, application) => gate.reason(name, samba.users[name].password, { application });
+
+  async function change(dn, ...lines) {
+    const result = await ldapmodify({ ...as(samba.admin), stdin: `dn: ${dn}\n${lines.join('\n')}\n` });
+    if (result.status !== 0) throw new Error(result.stderr);
+  }
+  const replace = (dn, name, value) => change(dn, 'changetype: modify', `replace: ${name}`, `${name}: ${value}`);
+
+  function hire(name, ...lines) {
+    const password = `unicodePwd:: ${Buffer.from(`"${PASSWORD}"`, 'utf16le').toString('base64')}`;
+    const account = ['objectClass: user', `sAMAccountName: ${name}`, 'userAccountControl: 512', password];
+    return change(dnOf(name), 'changetype: add', ...account, ...lines);
+  }
+
+  describe('real clients', () => {
+    it('radclient logs in with a code from oathtool, once', async () => {
+      await hire('rita');
+      const code = await oathtool((await gate.enrol('rita', { type: 'totp' })).secret);
+      const request = { 'User-Name': 'CORP\\rita', 'User-Password': `${PASSWORD},${code}` };
+      expect((await radclient(gate.target, request)).code).toBe('Access-Accept');
+      expect((await radclient(gate.target, request)).code).toBe('Access-Reject');
+      expect((await gate.lastRecord()).reason).toBe('code_replayed');
+    });
+
+    it('pam_radius logs in through a challenge', async () => {
+      await hire('pam');
+      const code = await oathtool((await gate.enrol('pam', { type: 'totp' })).secret);
+      expect((await pamtester(gate.target, 'pam', PASSWORD, code)).status).toBe(0);
+      expect(await gate.lastRecord()).toMatchObject({ reason: PASSED, application: 'sallyport' });
+    });
+  });
+
+  describe('names', () => {
+    it('every spelling reaches the same token and the same count of failures', async () => {
+      const { password, dn, upn } = samba.users.alice;
+      const token = await gate.enrol('alice');
+      const spellings = ['alice', 'ALICE', 'corp\\alice', 'corp.example.org\\alice', upn, 'alice@example.org', dn];
+      for (const name of spellings) {
+        const { record } = await gate.login(name, `${password},${token.next()}`);
+        expect(record, name).toMatchObject({ reason: PASSED, userName: 'alice' });
+      }
+      for (const name of spellings) await gate.login(name, `${password},${wrongCode()}`);
+      expect(await gate.failures('alice')).toBe(spellings.length);
+    });
+
+    it('a UPN with another suffix and another name reaches its entry', async () => {
+      await hire('upn', 'userPrincipalName: u.p.n@other.example');
+      expect((await gate.login('u.p.n@other.example', PASSWORD)).record).toMatchObject({
+        userName: 'upn',
+        reason: ALLOWED,
+      });
+    });
+
+    it("an address that is one person's mail and another's UPN is refused", async () => {
+      await hire('first', 'userPrincipalName: shared@corp.example.org');
+      await hire('second', 'mail: shared@corp.example.org');
+      expect(await gate.reason('shared@corp.example.org', PASSWORD)).toBe('ambiguous_user');
+    });
+
+    it.each([
+      ['OTHER\\bob', 'foreign_domain'],
+      ['bob@other.example', 'foreign_domain'],
+      ['cn=bob,dc=child,dc=corp,dc=example,dc=org', 'foreign_domain'],
+      ...['nobody', 'bo*', 'DC1$', 'vpn', 'CORP\\', '@corp.example.org'].map((name) => [name, 'unknown_user']),
+      ...['cn=nobody', 'cn=', 'nonsense=bob', 'cn=a+sn=b', 'cn=a;b', 'cn="', 'cn=Configuration'].map((rdn) => [
+        `${rdn},dc=corp,dc=example,dc=org`,
+        'unknown_user',
+      ]),
+    ])('%s is refused as %s', async (name, reason) => {
+      expect(await gate.reason(name, samba.users.bob.password)).toBe(reason);
+    });
+
+    it('a rename keeps the token, and a new account under an old name does not get it', async () => {
+      await hire('maiden');
+      const token = await gate.enrol('maiden');
+      expect(await gate.reason('maiden', `${PASSWORD},${token.next()}`)).toBe(PASSED);
+      await replace(dnOf('maiden'), 'sAMAccountName', 'married');
+      await hire('newcomer');
+      await replace(dnOf('newcomer'), 'sAMAccountName', 'maiden');
+      expect(await gate.reason('maiden', PASSWORD)).toBe(ALLOWED);
+      expect(await gate.reason('married', `${PASSWORD},${token.next()}`)).toBe(PASSED);
+
+      await change(dnOf('maiden'), 'changetype: delete');
+      await hire('married');
+      expect(await gate.reason('married', `${PASSWORD},${token.next()}`)).toBe('identity_changed');
+    });
+
+    it('a look-up from the root passes over the references among the entries', async () => {
+      const direct = await ldapsearch(as(samba.reader), '-b', samba.baseDn, '(sAMAccountName=carol)', 'dn');
+      expect(direct.stdout).toMatch(/^# ?ref/m);
+      expect(await reasonFor('carol')).toBe(ALLOWED);
+    });
+  });
+
+  describe('groups', () => {
+    it.each([
+      ['bob', 'members', ALLOWED],
+      ['primary', 'members', ALLOWED],
+      ['cyclic', 'ring', ALLOWED],
+      // Her primary group, Domain Users, is a member of Users.
+      ['carol', 'builtin', ALLOWED],
+      ['cyclic', 'members', 'group_not_allowed'],
+      ['carol', 'members', 'group_not_allowed'],
+    ])('%s at %s: %s', async (name, application, reason) => {
+      expect(await reasonFor(name, application)).toBe(reason);
+    });
+  });
+
+  describe('the state of an account', () => {
+    it.each([
+      ['disabled', 'directory_account_disabled', /^$/],
+      ['lapsed', 'directory_account_expired', /^$/],
+      ['mustchange', 'password_must_change', /has expired/],
+    ])('%s is refused as %s, and a wrong password learns nothing', async (name, reason, message) => {
+      const right = await gate.login(name, samba.users[name].password);
+      expect(right).toMatchObject({ reason, message: expect.stringMatching(message) });
+      expect(await gate.login(name, 'wrong')).toMatchObject({ code: 'Access-Reject', message: '' });
+    });
+
+    it.each([
+      ['disabled', 'directory_account_disabled'],
+      ['lapsed', 'directory_account_expired'],
+    ])('%s is refused also where no password is checked', async (name, reason) => {
+      expect(await gate.reason(name, (await gate.enrol(name)).next(), { application: 'code-only' })).toBe(reason);
+    });
+
+    it('logon hours are honoured', async () => {
+      await hire('never', `logonHours:: ${Buffer.alloc(21).toString('base64')}`);
+      expect(await gate.reason('never', PASSWORD)).toBe('directory_account_restricted');
+    });
+
+    it("each wrong password counts once towards the domain's lockout, which is then reported", async () => {
+      await replace(samba.baseDn, 'lockoutThreshold', 3);
+      await hire('clumsy');
+      const token = await gate.enrol('clumsy');
+      const mistype = () => gate.reason('clumsy', `wrong,${wrongCode()}`);
+      for (let count = 0; count < 2; count++) expect(await mistype()).toBe('wrong_password');
+      expect(await gate.reason('clumsy', `${PASSWORD},${token.next()}`)).toBe(PASSED);
+      for (let count = 0; count < 3; count++) await mistype();
+      expect(await gate.reason('clumsy', PASSWORD)).toBe('directory_account_locked');
+    });
+  });
+
+  describe('transport', () => {
+    it('StartTLS works, with a UPN as bind_dn', async () => {
+      expect(await reasonFor('carol', 'upgraded')).toBe(ALLOWED);
+    });
+
+    it('clear text, which the domain refuses, is an outage that names the fix', async () => {
+      const line = await gate.unanswered(gate.request('carol', samba.users.carol.password, { application: 'clear' }));
+      expect(line).toMatchObject({ reason: 'directory_unavailable', hint: expect.stringContaining('start_tls') });
+    });
+  });
+});

@@ -73,6 +73,12 @@ export class ClientConnection {
     if (lastClearText) clear.write(lastClearText);
     const secure = new TLSSocket(clear, { isServer: true, secureContext });
     secure.once('error', onFailure).once('secure', () => secure.off('error', onFailure));
+    // Outside a tls.Server, Node reports a fault after the handshake only by this event, and leaves the socket open.
+    secure.on('_tlsError', (error: Error) => {
+      if (secure.destroyed) return;
+      onFailure(error);
+      secure.destroy();
+    });
     this.#socket = secure;
     this.#watch(secure);
   }

@@ -115,18 +115,18 @@ export class Session {
   async #bind(message: Message): Promise<void> {
     const { application, source } = this.origin;
     const context = { application, source, isSecure: this.#client.isSecure, service: this.service };
+    const servers = this.#servers();
     this.#identity = undefined;
     // RFC 4511 section 4.2.1: what is outstanding ends before a bind begins.
     if (this.#upstream.outstanding > 0) this.#upstream.close();
-    const { identity, controls, ...result } = await bind(message, {
-      ...context,
-      upstream: this.#upstream,
-      servers: this.#servers(),
-    });
+    const { identity, controls, ...result } = await bind(message, { ...context, upstream: this.#upstream, servers });
     // A right password has bound the upstream even if the code was wrong. Closing it is the one sure way back.
     if (!identity) this.#upstream.close();
     this.#identity = identity;
     this.#respond(message, result, controls);
+    if (identity && servers && application.check_password && !this.#upstream.isOpen) {
+      this.#onUpstreamLost(new Error('the connection ended while the second factor was checked'));
+    }
   }
 
   async #pass(frame: Buffer, message: Message): Promise<void> {

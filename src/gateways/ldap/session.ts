@@ -161,7 +161,10 @@ export class Session {
   }
 
   #relay(frame: Buffer, message: Message): Promise<void> {
-    return this.#upstream.relay(frame, message, this.origin.application.ldap.referrals === 'strip');
+    // Samba 4.17 does not know Who Am I. A control could change the answer, so only a plain request gets ours.
+    const isPlainWhoAmI = isExtended(message, Oid.WhoAmI) && message.controls.length === 0;
+    const standIn = isPlainWhoAmI ? whoAmI(this.#identity) : undefined;
+    return this.#upstream.relay(frame, message, this.origin.application.ldap.referrals === 'strip', standIn);
   }
 
   /** RFC 4511 section 4.14 */

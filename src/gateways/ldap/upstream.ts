@@ -15,12 +15,18 @@ export interface UpstreamEvents {
   onLost(error: Error): void;
 }
 
+interface Outstanding {
+  /** The response that will end the request. */
+  response: number;
+  /** Replaces the directory's answer if it does not know the extended operation. */
+  standIn?: Buffer;
+}
+
 /** One client's own connection to the directory. Messages pass through as the bytes they came in. */
 export class Upstream {
   #link: Link | undefined;
   #servers: Servers | undefined;
-  /** For each request not yet answered, the response that will end it. */
-  readonly #outstanding = new Map<number, number>();
+  readonly #outstanding = new Map<number, Outstanding>();
   #hasAbandoned = false;
   #stripsReferrals = false;
   #wakeWriter: (() => void) | undefined;
@@ -54,14 +60,14 @@ export class Upstream {
     return this.#adopt(await servers.open());
   }
 
-  async relay(frame: Buffer, message: Message, stripsReferrals: boolean): Promise<void> {
+  async relay(frame: Buffer, message: Message, stripsReferrals: boolean, standIn?: Buffer): Promise<void> {
     this.#stripsReferrals = stripsReferrals;
     const response = FINAL_RESPONSE.get(message.op);
     if (response === undefined) {
       this.#hasAbandoned = this.#outstanding.delete(abandonedId(message)) || this.#hasAbandoned;
     } else {
       if (this.#outstanding.has(message.id)) throw new Malformed('a message id is still in use');
-      this.#outstanding.set(message.id, response);
+      this.#outstanding.set(message.id, { response, standIn });
     }
     if (this.#link?.socket.write(frame) !== false) return;
     await new Promise<void>((resolve) => {
@@ -77,7 +83,9 @@ export class Upstream {
       this.#link.close();
     }
     const result = { code: ResultCode.Unavailable, diagnostic: 'the connection to the directory has ended' };
-    this.client.send([...this.#outstanding].map(([id, op]) => encodeMessage(id, encodeResult(op, result))));
+    this.client.send(
+      [...this.#outstanding].map(([id, { response }]) => encodeMessage(id, encodeResult(response, result))),
+    );
     this.#outstanding.clear();
     this.#link = undefined;
     this.#hasAbandoned = false;
@@ -98,9 +106,11 @@ export class Upstream {
     const passed: Buffer[] = [];
     for (const frame of frames) {
       const { id, op } = peekMessage(frame);
-      if (!this.#outstanding.has(id)) continue;
+      const request = this.#outstanding.get(id);
+      if (!request) continue;
       if (isFinalResponse(op)) this.#outstanding.delete(id);
-      if (!this.#stripsReferrals) passed.push(frame);
+      if (request.standIn && isUnknownOperation(frame)) passed.push(encodeMessage(id, request.standIn));
+      else if (!this.#stripsReferrals) passed.push(frame);
       else if (op !== Op.SearchReference) passed.push(isFinalResponse(op) ? withoutReferral(frame) : frame);
     }
     if (!this.client.send(passed)) {
@@ -109,6 +119,12 @@ export class Upstream {
     }
     if (this.#outstanding.size === 0) this.events.onQuiet();
   }
+}
+
+/** RFC 4511 section 4.12 */
+function isUnknownOperation(frame: Buffer): boolean {
+  const message = decodeMessage(frame);
+  return message.op === Op.ExtendedResponse && decodeResult(message).code === ResultCode.ProtocolError;
 }
 
 function withoutReferral(frame: Buffer): Buffer {

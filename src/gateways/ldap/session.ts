@@ -98,9 +98,7 @@ export class Session {
       allowsAnonymous: this.origin.application.ldap.allow_anonymous,
     };
     const refusal = screen(message, rights);
-    if (!refusal) return this.#pass(frame, message);
-    this.#tell('operation_refused', refusal.diagnostic);
-    this.#respond(message, refusal);
+    return refusal ? this.#refuse(message, refusal) : this.#pass(frame, message);
   }
 
   /** Takes up the application's new settings. False if this client no longer belongs to it. */
@@ -123,6 +121,7 @@ export class Session {
     // A right password has bound the upstream even if the code was wrong. Closing it is the one sure way back.
     if (!identity) this.#upstream.close();
     this.#identity = identity;
+    if (result.code === ResultCode.ProtocolError) this.#tell('operation_refused', result.diagnostic);
     this.#respond(message, result, controls);
     if (identity && servers && application.check_password && !this.#upstream.isOpen) {
       this.#onUpstreamLost(new Error('the connection ended while the second factor was checked'));
@@ -136,16 +135,16 @@ export class Session {
     if (!servers) {
       const rootDse = localRootDse(message, this.service.secureContext !== undefined);
       const refusal = { code: ResultCode.UnwillingToPerform, diagnostic: 'a local directory serves only binds' };
-      return rootDse ? this.#send(message, rootDse) : this.#respond(message, refusal);
+      return rootDse ? this.#send(message, rootDse) : this.#refuse(message, refusal);
     }
     if (this.#identity && !isRelayedAsBound) {
-      return this.#respond(message, {
+      return this.#refuse(message, {
         code: ResultCode.UnwillingToPerform,
         diagnostic: 'this bind has no connection to the directory',
       });
     }
     if (this.#upstream.outstanding >= MAX_OUTSTANDING) {
-      return this.#respond(message, {
+      return this.#refuse(message, {
         code: ResultCode.Busy,
         diagnostic: `${MAX_OUTSTANDING} requests are outstanding`,
       });
@@ -212,6 +211,11 @@ export class Session {
   #endIfDrained(): void {
     if (!this.#isDraining || this.#isHandling || this.#upstream.outstanding > 0) return;
     this.#disconnect(ResultCode.Unavailable, 'the server is stopping');
+  }
+
+  #refuse(request: Message, refusal: LdapResult): void {
+    this.#tell('operation_refused', refusal.diagnostic);
+    this.#respond(request, refusal);
   }
 
   #respond(request: Message, result: LdapResult, controls?: Control[]): void {

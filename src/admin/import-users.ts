@@ -33,7 +33,9 @@ export async function importUsers(
     read({ username = '', groups, name, status, ...rest }) {
       const groupList = groups?.split(/\s*[,;|\n]\s*/).filter(Boolean);
       const settings: UserSettings = { ...rest, displayName: name, groups: groupList, status: status?.toLowerCase() };
-      if (settings.status === 'locked') throw new Refusal('invalid', 'the status must be active, bypass or disabled');
+      if (!/^(active|bypass|disabled)$/.test(settings.status ?? 'active')) {
+        throw new Refusal('invalid', 'the status must be active, bypass or disabled');
+      }
       return { username, settings, changes: changesFor(admin, settings) };
     },
   });

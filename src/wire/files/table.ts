@@ -8,6 +8,7 @@ import { nearest } from '../../core/suggest.js';
 const SEPARATORS = [',', ';', '\t', '|'];
 const MAX_LINES_ABOVE_HEADER = 20;
 const MAX_ROW_LENGTH = 64 * 1024;
+const ROW_TOO_LONG = `the row is over ${MAX_ROW_LENGTH} bytes`;
 const MAX_FAULTS = 100;
 
 /** Each column with the headings that name it, in lower case and without spaces or punctuation. */
@@ -29,6 +30,7 @@ export interface Table<Item> {
 interface Header<Name> {
   line: number;
   separator: string;
+  headings: string[];
   names: (Name | undefined)[];
   ignored: string[];
 }
@@ -38,6 +40,7 @@ export async function readTable<Name extends string, Item>(
   text: string,
   format: TableFormat<Name, Item>,
 ): Promise<Table<Item>> {
+  checkLineLengths(text);
   const lines = text.split('\n', MAX_LINES_ABOVE_HEADER + 1);
   const header = findHeader(lines, format);
   const bodyStart = lines.slice(0, header.line).join('\n').length + 1;
@@ -67,13 +70,19 @@ export async function readTable<Name extends string, Item>(
     if (!(error instanceof CsvError)) throw error;
     // The parser's own message quotes the cell, which may be a secret.
     const tooLong = error.code === 'CSV_MAX_RECORD_SIZE';
-    faults.push({
-      line,
-      message: tooLong ? `the row is over ${MAX_ROW_LENGTH} bytes` : 'a quote is out of place or never closed',
-    });
+    faults.push({ line, message: tooLong ? ROW_TOO_LONG : 'a quote is out of place or never closed' });
   }
   if (faults.length > 0) throw new BadFile(faults);
   return { rows, ignored: header.ignored };
+}
+
+/** The parser's own limit leaves separators out of the count, so a line of nothing else would fill the memory. */
+function checkLineLengths(text: string): void {
+  for (let line = 1, start = 0; start < text.length; line++) {
+    const end = text.indexOf('\n', start) + 1 || text.length;
+    if (end - start > MAX_ROW_LENGTH) throw new BadFile([{ line, message: ROW_TOO_LONG }]);
+    start = end;
+  }
 }
 
 function csvOptions(delimiter: string): Options {
@@ -89,7 +98,7 @@ function findHeader<Name extends string>(lines: string[], format: TableFormat<Na
       const names = headings.map((heading) => columnNamed(heading, format.columns));
       if (!format.required.every((name) => names.includes(name))) continue;
       const ignored = headings.filter((heading, column) => heading !== '' && !names[column]);
-      const header = { line: index + 1, separator, names, ignored };
+      const header = { line: index + 1, separator, headings, names, ignored };
       checkHeader(header, format.columns);
       return header;
     }
@@ -122,15 +131,19 @@ function splitLine(line: string, separator: string): string[] {
 }
 
 function columnNamed<Name extends string>(heading: string, columns: Columns<Name>): Name | undefined {
-  const bare = heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+  const bare = bareHeading(heading);
   return (Object.keys(columns) as Name[]).find((name) => name === bare || columns[name].includes(bare));
+}
+
+function bareHeading(heading = ''): string {
+  return heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 }
 
 /** Gives nothing for a blank row, or for the header again where two files were joined. */
 function nameCells<Name extends string>(
   record: string[],
-  { names }: Header<Name>,
-  { columns, required }: TableFormat<Name, unknown>,
+  { headings, names }: Header<Name>,
+  { required }: TableFormat<Name, unknown>,
 ): Partial<Record<Name, string>> | undefined {
   const cells: Partial<Record<Name, string>> = {};
   let blank = true;
@@ -142,8 +155,13 @@ function nameCells<Name extends string>(
     const name = names[column];
     if (name) cells[name] = cell;
   }
-  if (blank || required.every((name) => columnNamed(cells[name] ?? '', columns) === name)) return undefined;
+  if (blank || headings.every((heading, column) => bareHeading(heading) === bareHeading(record[column])))
+    return undefined;
   const missing = required.find((name) => !cells[name]);
   if (missing) throw new Refusal('invalid', `the ${missing} is missing`);
+  // A footer, or a row with another separator, would pass for a user's name.
+  if (record.length === 1 && names.length > 1) {
+    throw new Refusal('invalid', 'the row has only one cell; separate its cells as in the header, or remove it');
+  }
   return cells;
 }

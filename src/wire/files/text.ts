@@ -2,6 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { BadFile, Refusal } from '../../core/errors.js';
 
+/** .xlsx and .ods are ZIP archives; .xls is an OLE file. */
+const WORKBOOK_STARTS = ['504b0304', 'd0cf11e0'];
+
 /**
  * Turns a file into text with LF line ends, however it was saved. Unicode is recognised by itself; a legacy
  * code page cannot be, so it must be named in `encoding`. `advice` says how, where there is a way.
@@ -14,7 +17,7 @@ export function decodeText(bytes: Buffer, encoding?: string, advice = 'save the 
   const decoded = chosen === 'utf-8' ? bytes.toString() : iconv.decode(bytes, chosen);
   const text = decoded.replace(/^\uFEFF+/, '').replace(/\r*\n|\r/g, '\n');
 
-  if (bytes.toString('latin1', 0, 4) === 'PK\x03\x04') {
+  if (WORKBOOK_STARTS.includes(bytes.toString('hex', 0, 4))) {
     throw new BadFile([{ line: 1, message: 'this is a workbook or an archive; save it as text (CSV)' }]);
   }
   const undecodable = chosen === 'utf-8' && isUtf8(bytes) ? -1 : text.indexOf('\uFFFD');

@@ -31,7 +31,7 @@ export function readToken(fields: TokenFields, seed: Buffer): TokenSpec {
   if (type === 'totp' && counter > 0) throw invalid('a counter belongs to the type hotp, and this token is totp');
   const serialFault = fields.serial === undefined ? undefined : nameFault(fields.serial);
   if (serialFault) throw invalid(`the serial ${serialFault}`);
-  if (/^\d[.,]\d+E\+\d+$/i.test(fields.serial ?? '')) {
+  if (/^\d([.,]\d+)?E\+\d+$/i.test(fields.serial ?? '')) {
     throw invalid(`a spreadsheet has rounded the serial to ${fields.serial}; format that column as text`);
   }
   return {

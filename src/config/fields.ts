@@ -83,6 +83,6 @@ export const networks = listOf(parsed(parseNetwork).meta({ title: 'address or ne
 
 export const port = wholeNumber(1, 65535);
 
-export const label = z.string().regex(/^[\p{L}\p{N}][\p{L}\p{N} _.-]{0,63}$/u, {
+export const label = z.string().regex(/^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.-]{0,63}$/u, {
   error: 'must be up to 64 letters, digits, spaces, dots, dashes or underscores',
 });

@@ -34,7 +34,10 @@ export function loadConfig(file: string, options: LoadOptions): { config: Config
 
 export function inspectConfig(file: string, options: LoadOptions): Inspection {
   try {
-    return inspectText(decodeText(readBounded(file, MAX_FILE_BYTES)), dirname(resolve(file)), options);
+    const text = decodeText(readBounded(file, MAX_FILE_BYTES));
+    // Every key has a default, so a reload after a failed save would otherwise drop every application.
+    if (text.trim() === '') throw new Refusal('invalid', 'the file is empty');
+    return inspectText(text, dirname(resolve(file)), options);
   } catch (error) {
     if (error instanceof BadFile) return { faults: error.faults.map((fault) => ({ ...fault, key: '' })), warnings: [] };
     if (error instanceof Refusal) return { faults: [{ line: 1, key: '', message: error.message }], warnings: [] };

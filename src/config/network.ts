@@ -17,6 +17,10 @@ export function parseNetwork(text: string): Network {
   if (family === 0 || bits > width) {
     throw new Refusal('invalid', `"${text}" is not an IP address or a network such as 192.0.2.0/24`);
   }
+  // Sources are matched in their IPv4 form, so ::ffff:192.0.2.1 as it stands would match none.
+  if (family === 6 && bits >= 96 && ipaddr.process(host).kind() === 'ipv4') {
+    return parseNetwork(`${ipaddr.process(host)}/${bits - 96}`);
+  }
   const address = (family === 4 ? ipaddr.IPv4 : ipaddr.IPv6).networkAddressFromCIDR(`${host}/${bits}`);
   return { text: `${address}/${bits}`, address, bits };
 }
@@ -54,8 +58,9 @@ export function parseEndpoint<Scheme extends string>(
   }
   const number = port === undefined ? defaultPorts[scheme as Scheme] : Number(port);
   if (number < 1 || number > 65535) throw new Refusal('invalid', `the port in "${text}" must be from 1 to 65535`);
-  const host = written.replace(/^\[|\]$/g, '');
-  return { url: `${scheme}://${written}:${number}`, scheme: scheme as Scheme, host, port: number };
+  const bare = written.replace(/^\[|\]$/g, '');
+  const host = isIP(bare) === 6 ? ipaddr.parse(bare).toString() : bare;
+  return { url: `${scheme}://${written.replace(bare, host)}:${number}`, scheme: scheme as Scheme, host, port: number };
 }
 
 export function isWildcard(host: string): boolean {

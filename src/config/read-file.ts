@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { BadFile, codeOf, messageOf, Refusal } from '../core/errors.js';
 import { decodeText } from '../wire/files/text.js';
@@ -12,6 +12,7 @@ export function readBounded(path: string, maxBytes = MEBIBYTE): Buffer {
   let size = 0;
   try {
     descriptor = path === '-' ? 0 : openSync(path, 'r');
+    if (fstatSync(descriptor).size > maxBytes) size = Number.POSITIVE_INFINITY;
     for (let count = 1; count > 0 && size <= maxBytes; size += count) {
       const chunk = Buffer.allocUnsafe(64 * 1024);
       count = readSync(descriptor, chunk);
@@ -26,12 +27,19 @@ export function readBounded(path: string, maxBytes = MEBIBYTE): Buffer {
   return Buffer.concat(chunks);
 }
 
-/** Reads a secret or a PEM file, without the line end that an editor leaves after it. */
+/** Reads a secret or a PEM file, without the blank lines that an editor leaves after it. */
 export function readSmallText(path: string): string {
+  const text = decodeNamed(path, readBounded(path));
+  const end = text.indexOf('\n', text.trimEnd().length);
+  return end < 0 ? text : text.slice(0, end);
+}
+
+/** `decodeText`, with a refusal that says where the bytes came from. */
+export function decodeNamed(name: string, bytes: Buffer): string {
   try {
-    return decodeText(readBounded(path)).replace(/\n+$/, '');
+    return decodeText(bytes);
   } catch (error) {
-    if (error instanceof BadFile) throw new Refusal('invalid', `${path}, ${error.message}`);
+    if (error instanceof BadFile) throw new Refusal('invalid', `${name}, ${error.message}`);
     throw error;
   }
 }

@@ -29,6 +29,11 @@ function fetchSecret(source: SecretSource): string {
   const value = readSmallText(source.file);
   if (value === '') throw new Refusal('invalid', `${source.file} is empty`);
   if (value.includes('\n')) throw new Refusal('invalid', `${source.file} has more than one line`);
+  // `echo secret > file` on Windows leaves a space, and a wrong RADIUS secret shows only as silence.
+  if (value !== value.trim()) {
+    const advice = 'remove it, or if it belongs to the secret, give that by other means than a file';
+    throw new Refusal('invalid', `${source.file} begins or ends with a space; ${advice}`);
+  }
   return value;
 }
 

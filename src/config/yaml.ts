@@ -1,4 +1,4 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, LineCounter, type Node, parseDocument, visit, type YAMLError } from 'yaml';
 import { messageOf } from '../core/errors.js';
 import type { Fault, KeyPath } from './faults.js';
 
@@ -21,16 +21,26 @@ export function parseYaml(text: string): YamlFile {
   const faults = errors.map((error) => ({ line: lineAt(error.pos[0]), key: '', message: explain(error) }));
   let broken = errors.some(({ code }) => code !== 'DUPLICATE_KEY');
 
+  const refuse = (node: Node, message: string): void => {
+    broken = true;
+    faults.push({ line: lineAt(node.range?.[0]), key: '', message });
+  };
+  const unusedAnchors = new Set<Node>();
   visit(document, {
     Scalar(_, node) {
       if (node.type === 'PLAIN' && node.source === '') node.value = null;
+      if (node.anchor) unusedAnchors.add(node);
     },
-    Alias(_, node) {
-      if (node.resolve(document)) return;
-      broken = true;
-      faults.push({ line: lineAt(node.range?.[0]), key: '', message: 'a value that starts with * must be in quotes' });
+    Alias(_, node, ancestors) {
+      const target = node.resolve(document);
+      if (!target) refuse(node, 'a value that starts with * must be in quotes');
+      else if (ancestors.includes(target)) refuse(node, 'a section cannot hold an alias of itself');
+      else unusedAnchors.delete(target);
     },
   });
+  // An anchor cuts a secret down as a tag does.
+  for (const node of unusedAnchors)
+    refuse(node, 'a value that starts with & must be in quotes, unless an alias uses it');
 
   let data: unknown;
   try {
@@ -67,6 +77,12 @@ function explain({ code, message }: YAMLError): string {
       return 'a backslash has a meaning inside double quotes; use single quotes';
     case 'MULTIPLE_DOCS':
       return 'the file holds a second YAML document; remove the --- line';
+    case 'BLOCK_AS_IMPLICIT_KEY':
+    case 'MULTILINE_IMPLICIT_KEY':
+      return 'write one "key: value" a line, with a plain space after the colon; check the indentation here and below, and quote a value that holds ": "';
+    case 'BAD_SCALAR_START':
+    case 'UNEXPECTED_TOKEN':
+      return 'not valid YAML; check the indentation, and quote a value that starts with punctuation';
     default:
       return `not valid YAML: ${message.replace(/: .*/s, '')}`;
   }

@@ -34,7 +34,9 @@ export async function* diagnoseDirectory(
       for (const application of applications) yield* checkNames(application, directory);
     } catch (error) {
       if (!(error instanceof Outage)) throw error;
-      yield fault(subject, error.message.replace(`directory "${config.name}": `, '').replace(`${server.url}: `, ''));
+      const cause = error.message.replace(`directory "${config.name}": `, '').replace(`${server.url}: `, '');
+      const mayWantTls = server.scheme === 'ldap' && /closed the connection|ECONNRESET/.test(cause);
+      yield fault(subject, mayWantTls ? `${cause}; if this port speaks TLS, use ldaps://` : cause);
     } finally {
       directory.close();
     }
@@ -56,10 +58,8 @@ async function checkUsers(subject: string, { config, entries, searcher }: LdapDi
   const [entry] = answer.entries;
   if (entry) return ok(subject, `users can be looked up, such as ${entries.identityOf(entry).name}`);
   if (answer.code !== ResultCode.Success) {
-    return fault(
-      subject,
-      `a search of "${base}" failed with ${describeResult(answer)}; check base_dn, and that bind_dn may read it`,
-    );
+    const access = config.bind_dn ? 'that bind_dn may read it' : 'set bind_dn unless anyone may read it';
+    return fault(subject, `a search of "${base}" failed with ${describeResult(answer)}; check base_dn, and ${access}`);
   }
   return fault(
     subject,

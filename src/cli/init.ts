@@ -17,6 +17,8 @@ export function addInitCommand(program: Command): void {
       if (existsSync(file)) throw new Refusal('conflict', `${file} already exists`);
 
       const starter = packagedText('config/sallyport.yaml');
+      // A strict umask of root's would shut the service out of its own configuration.
+      if (process.getuid?.() === 0) process.umask(0o022);
       try {
         mkdirSync(dirname(file), { recursive: true });
         if (!existsSync(secretFile)) writeForService(secretFile, `${generateSharedSecret()}\n`);
@@ -31,10 +33,8 @@ export function addInitCommand(program: Command): void {
         throw new Refusal('conflict', `cannot write ${file}: ${messageOf(error)}${advice}`);
       }
 
-      const sallyport =
-        file === DEFAULT_CONFIG_FILE || process.env.SALLYPORT_CONFIG
-          ? 'sallyport'
-          : `sallyport -c ${configFile(command)}`;
+      const isDefault = file === resolve(process.env.SALLYPORT_CONFIG || DEFAULT_CONFIG_FILE);
+      const sallyport = isDefault ? 'sallyport' : `sallyport -c ${shellWord(configFile(command))}`;
       const steps = ['user add alice', 'token add alice', 'serve', 'probe radius alice'].map(
         (step) => `  ${sallyport} ${step}`,
       );
@@ -46,6 +46,10 @@ export function addInitCommand(program: Command): void {
         ...steps,
       );
     });
+}
+
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** Root writes for the service: the file goes to the folder's owner, or else to the group `sallyport`. */

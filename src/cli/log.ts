@@ -5,7 +5,7 @@ import type { AuditView } from '../admin/views.js';
 import { parseDuration } from '../core/clock.js';
 import { RESULTS } from '../core/reasons.js';
 import { wholeNumber, withAdmin } from './context.js';
-import { printList, say, wantsJson, write } from './output.js';
+import { printList, say, wantsJson } from './output.js';
 
 const SHOWN_BEFORE_FOLLOWING = 10;
 
@@ -32,8 +32,7 @@ export function addLogCommand(program: Command): void {
           follow: follow && untilInterrupted(),
         });
         if (wantsJson(command) && !follow) return printList(command, records, []);
-        for await (const record of records)
-          await (wantsJson(command) ? write(`${JSON.stringify(record)}\n`) : say(auditLine(record)));
+        for await (const record of records) await say(wantsJson(command) ? JSON.stringify(record) : auditLine(record));
       }),
     );
 }

@@ -25,9 +25,9 @@ export function wantsJson(command: Command): boolean {
   return command.optsWithGlobals().json === true;
 }
 
-/** Prints `value` under --json, and otherwise the lines. */
+/** Prints `value` under --json, and otherwise the lines. The escapes that `say` adds are valid JSON. */
 export function print(command: Command, value: unknown, ...lines: string[]): Promise<void> {
-  return wantsJson(command) ? write(`${JSON.stringify(value, null, 2)}\n`) : say(...lines);
+  return wantsJson(command) ? say(...JSON.stringify(value, null, 2).split('\n')) : say(...lines);
 }
 
 /** Prints a JSON array, or a table with the given fields as its columns. */
@@ -44,7 +44,9 @@ export async function printList<Item>(
   const flush = async (): Promise<void> => {
     if (asJson) {
       await write(
-        batch.map((item, index) => `${isFirst && index === 0 ? '[\n' : ',\n'}${JSON.stringify(item)}`).join(''),
+        batch
+          .map((item, index) => `${isFirst && index === 0 ? '[\n' : ',\n'}${printable(JSON.stringify(item))}`)
+          .join(''),
       );
     } else {
       const rows = [

@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { type Command, Option } from 'commander';
+import { decodeNamed, MEBIBYTE } from '../config/read-file.js';
 import { Secret } from '../config/secret.js';
 import { Refusal } from '../core/errors.js';
 
@@ -43,11 +44,17 @@ export async function ask(prompt: string): Promise<string> {
 }
 
 async function nextPipedLine(): Promise<string | undefined> {
-  pipedLines ??=
-    Buffer.concat(await process.stdin.toArray())
-      .toString()
-      .match(/[^\r\n]+/g) ?? [];
-  return pipedLines.shift();
+  pipedLines ??= decodeNamed('standard input', await readPipe()).match(/[^\n]*\n|[^\n]+/g) ?? [];
+  return pipedLines.shift()?.replace('\n', '');
+}
+
+async function readPipe(): Promise<Buffer> {
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of process.stdin) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MEBIBYTE) throw new Refusal('invalid', 'standard input is over the limit of 1 MiB');
+  }
+  return bytes;
 }
 
 function askTerminal(prompt: string): Promise<string | undefined> {

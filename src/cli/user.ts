@@ -25,18 +25,16 @@ export function addUserCommands(program: Command): void {
   const onUser = (
     name: string,
     act: (admin: Admin, user: string, command: Command) => Promise<UserView>,
-    tell: (user: UserView) => string,
+    tell: (user: UserView, admin: Admin) => string,
   ): Command =>
     group.command(`${name} <user>`).action((user: string, _, command: Command) =>
       withAdmin(command, async (admin) => {
         const view = await act(admin, user, command);
-        await print(command, view, tell(view));
+        await print(command, view, tell(view, admin));
       }),
     );
 
-  withSettings(onUser('add', add, ({ username }) => `Added ${username}.`)).description(
-    'add a user; one from a directory needs no adding',
-  );
+  withSettings(onUser('add', add, added)).description('add a user; one from a directory needs no adding');
 
   group
     .command('list')
@@ -115,6 +113,11 @@ async function add(admin: Admin, user: string, command: Command): Promise<UserVi
   if (ownerOf(admin).type === 'local' && process.stdin.isTTY)
     settings.password ??= await askSecret('password', { confirm: true });
   return addUser(admin, user, settings);
+}
+
+function added({ username, has_password }: UserView, admin: Admin): string {
+  if (has_password || ownerOf(admin).type !== 'local') return `Added ${username}.`;
+  return `Added ${username}, who has no password yet: run "sallyport user set" with --password.`;
 }
 
 function withSettings(command: Command): Command {

@@ -39,6 +39,10 @@ export async function probeLdap({
   } catch (error) {
     if (codeOf(error) === 'ECONNREFUSED')
       return { result: 'unavailable', reply: `nothing listens at ${url}; is the daemon running?` };
+    if (/SELF_SIGNED|UNABLE_TO/.test(codeOf(error) ?? '')) {
+      const reply = `the certificate is not trusted (${messageOf(error)}); give its CA with --ca-file`;
+      return { result: 'unavailable', reply };
+    }
     const { code } = error as ldapjs.Error;
     if (typeof code !== 'number' || code === NO_ANSWER) {
       return { result: 'unavailable', reply: `${messageOf(error)}; the daemon's log may say why` };

@@ -19,22 +19,22 @@ import { codeOf } from '../core/errors.js';
 
 const isRoot = (): boolean => process.getuid?.() === 0;
 
-export function ensureFolder(path: string): void {
+export function ensureFolder(path: string, ownerOf?: string): void {
   if (existsSync(path)) return;
-  ensureFolder(dirname(path));
+  ensureFolder(dirname(path), ownerOf);
   try {
     mkdirSync(path, { mode: 0o700 });
   } catch (error) {
     if (codeOf(error) === 'EEXIST') return;
     throw error;
   }
-  const { uid, gid } = statSync(dirname(path));
+  const { uid, gid } = statSync(ownerOf ?? dirname(path));
   if (isRoot()) lchownSync(path, uid, gid);
 }
 
 /** Makes a durable file that only its owner can read, unless one is there. It never writes through a link. */
-export function createPrivateFile(path: string, content: string, ownerOf = dirname(path)): boolean {
-  ensureFolder(dirname(path));
+export function createPrivateFile(path: string, content: string, ownerOf?: string): boolean {
+  ensureFolder(dirname(path), ownerOf);
   let file: number;
   try {
     file = openSync(path, 'wx', 0o600);
@@ -42,7 +42,7 @@ export function createPrivateFile(path: string, content: string, ownerOf = dirna
     if (codeOf(error) === 'EEXIST') return false;
     throw error;
   }
-  const { uid, gid } = statSync(ownerOf);
+  const { uid, gid } = statSync(ownerOf ?? dirname(path));
   if (isRoot()) fchownSync(file, uid, gid);
   writeFileSync(file, content);
   syncAndClose(file);

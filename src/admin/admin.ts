@@ -4,6 +4,7 @@ import type { Clock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { ChangeReason } from '../core/reasons.js';
 import type { Directories } from '../directory/directories.js';
+import type { FactorContext } from '../factors/factor.js';
 import type { Store } from '../store/store.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
@@ -30,6 +31,10 @@ export function ownerOf(admin: Admin): DirectoryConfig {
   const owner = admin.config.directories.find((directory) => directory.realm === realm);
   if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
   return owner;
+}
+
+export function factorContext({ store, clock }: Admin, tables: Tables): FactorContext {
+  return { tables, vault: store.vault, now: clock() };
 }
 
 /** Goes in the same transaction as the change itself. */

@@ -1,8 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { Refusal } from '../core/errors.js';
-import { nameKey } from '../core/names.js';
+import { hasControlCharacter, nameKey } from '../core/names.js';
+import { revokeTrust } from '../login/revoke.js';
 import { discardDeadImports } from '../store/staging.js';
+import type { Tables } from '../store/tables.js';
 import { type NewToken, sealSeed, type Token } from '../store/tokens.js';
+import type { User } from '../store/users.js';
 import type { Vault } from '../store/vault.js';
 import {
   decodeSeed,
@@ -17,7 +20,8 @@ import { ensureRecord, existingRecord, knownSubject, type Subject, subjectNamed 
 import { type TokenView, tokenView } from './views.js';
 
 /** RFC 4226 section 4 recommends 160 bits. */
-const NEW_SEED_BYTES = 20;
+export const NEW_SEED_BYTES = 20;
+const MAX_LABEL_LENGTH = 60;
 const PAGE = 500;
 
 export interface AddedToken extends TokenView {
@@ -53,11 +57,31 @@ export function removeToken(admin: Admin, serial: string): Promise<TokenView> {
     const token = await tables.tokens.bySerial(serial);
     const user = token && (await tables.users.byId(token.userId));
     if (!token || !user) throw new Refusal('not_found', `no token has the serial "${serial}"; "token list" shows them`);
-    await tables.tokens.remove(token);
-    await tables.users.change(user, { enrolledAt: user.enrolledAt ?? token.createdAt });
-    await recordChange(admin, tables, 'token_removed', user, `Serial ${serial}.`);
+    await dropToken(admin, tables, user, token);
     return tokenView(token, user);
   });
+}
+
+/** A device goes with its token. */
+export async function dropToken(
+  admin: Admin,
+  tables: Tables,
+  user: User,
+  token: Token,
+  keepSession?: Buffer,
+): Promise<void> {
+  await tables.tokens.remove(token);
+  await tables.users.change(user, { enrolledAt: user.enrolledAt ?? token.createdAt });
+  await revokeTrust(tables, user, admin.clock(), keepSession);
+  await recordChange(admin, tables, 'token_removed', user, `Serial ${token.serial}.`);
+}
+
+export function checkedLabel(written: string): string {
+  const label = written.trim();
+  if (label === '' || label.length > MAX_LABEL_LENGTH || hasControlCharacter(label)) {
+    throw new Refusal('invalid', `A name needs 1 to ${MAX_LABEL_LENGTH} characters, on one line.`);
+  }
+  return label;
 }
 
 export async function* listTokens(admin: Admin, name?: string): AsyncGenerator<TokenView> {

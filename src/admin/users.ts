@@ -1,5 +1,6 @@
 import { Refusal } from '../core/errors.js';
 import { UNLOCKED } from '../login/lockout.js';
+import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, ownerOf, realmsOf, recordChange } from './admin.js';
@@ -8,6 +9,7 @@ import { changesFor, describeSettings, hashedPassword, type UserSettings } from 
 import { type BypassCodeView, bypassCodeView, type TokenView, tokenView, type UserView, userView } from './views.js';
 
 const PAGE = 500;
+const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 
 export async function addUser(admin: Admin, name: string, settings: UserSettings): Promise<UserView> {
   const changes = { ...changesFor(admin, settings), ...(await hashedPassword(settings)) };
@@ -29,6 +31,7 @@ export async function setUser(admin: Admin, name: string, settings: UserSettings
   const subject = await knownSubject(admin, name);
   const changed = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
+    if (changes.status === 'disabled') await revokeTrust(tables, user, admin.clock());
     if (changes.passwordHash) await tables.passwordFailures.clearAll(user.realm, user.name);
     await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
     return tables.users.change(user, changes);
@@ -42,7 +45,7 @@ export async function unlockUser(admin: Admin, name: string): Promise<UserView> 
     const { user } = await ensureRecord(admin, tables, subject);
     await tables.passwordFailures.clearAll(user.realm, subject.name);
     await recordChange(admin, tables, 'user_unlocked', user);
-    return tables.users.change(user, UNLOCKED);
+    return tables.users.change(user, { ...UNLOCKED, ...PUSH_ALLOWED });
   });
   return userView(admin, unlocked);
 }
@@ -51,8 +54,9 @@ export async function unlockUser(admin: Admin, name: string): Promise<UserView> 
 export async function resetUser(admin: Admin, name: string): Promise<UserView> {
   const reset = await changeRecord(admin, name, async (tables, user) => {
     await tables.users.removeFactors(user);
+    await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'user_reset', user);
-    return tables.users.change(user, { enrolledAt: null, ...UNLOCKED });
+    return tables.users.change(user, { enrolledAt: null, ...UNLOCKED, ...PUSH_ALLOWED });
   });
   return userView(admin, reset);
 }

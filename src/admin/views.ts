@@ -2,6 +2,7 @@ import { FOREVER, isoTime } from '../core/clock.js';
 import type { Reason, Result } from '../core/reasons.js';
 import { localGroups } from '../directory/local.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import { isPushSuspended } from '../login/push-backoff.js';
 import { type Standing, standingOf } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
 import type { BypassCode } from '../store/bypass-codes.js';
@@ -20,6 +21,7 @@ export interface UserView {
   enrolled: boolean;
   factors: string[];
   failures: number;
+  push_suspended: boolean;
   locked_until: Time;
   bypass_until: Time;
   expires: Time;
@@ -42,6 +44,7 @@ export async function userView({ store, clock }: Admin, user: User): Promise<Use
     enrolled: isEnrolled(user, credentials),
     factors: [...new Set(credentials.filter(({ isUsable }) => isUsable).map(({ factor }) => factor))],
     failures: user.failureStreak,
+    push_suspended: isPushSuspended(user),
     locked_until: status === 'locked' && user.lockedUntil !== FOREVER ? isoTime(user.lockedUntil) : null,
     bypass_until: status === 'bypass' ? isoTime(user.bypassUntil) : null,
     expires: isoTime(user.expiresAt),
@@ -54,7 +57,9 @@ export async function userView({ store, clock }: Admin, user: User): Promise<Use
   };
 }
 
-export interface TokenView extends Pick<Token, 'serial' | 'type' | 'algorithm' | 'digits' | 'label'> {
+export interface TokenView extends Pick<Token, 'serial' | 'algorithm' | 'digits' | 'label'> {
+  /** `push` is a paired device, which also shows TOTP codes. */
+  type: Token['type'] | 'push';
   user: string;
   realm: string;
   period: number | null;
@@ -71,7 +76,7 @@ export function tokenView(token: Token, user: User): TokenView {
     serial,
     user: user.name,
     realm: user.realm,
-    type,
+    type: token.isDevice ? 'push' : type,
     algorithm,
     digits,
     period: isTimed ? token.period : null,

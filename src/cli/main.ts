@@ -1,11 +1,14 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
 import { BadConfig } from '../config/faults.js';
+import { ServerRefusal } from '../core/device-client.js';
 import { BadFile, codeOf, Outage, Refusal } from '../core/errors.js';
 import { packageVersion } from '../core/package.js';
 import { addBypassCodeCommands } from './bypass-code.js';
 import { addCheckCommand } from './check.js';
 import { DEFAULT_CONFIG_FILE } from './context.js';
+import { addDeviceCommands } from './device.js';
+import { addEnrollCommand } from './enroll.js';
 import { addInitCommand } from './init.js';
 import { addLogCommand } from './log.js';
 import { complain, Exit } from './output.js';
@@ -30,6 +33,8 @@ addServeCommands(program);
 addUserCommands(program);
 addTokenCommands(program);
 addBypassCodeCommands(program);
+addEnrollCommand(program);
+addDeviceCommands(program);
 addLogCommand(program);
 addProbeCommands(program);
 
@@ -50,7 +55,7 @@ function report(error: unknown): number {
     complain(...error.message.split('\n'), 'sallyport: nothing was imported');
     return Exit.Failed;
   }
-  if (!(error instanceof Refusal || error instanceof Outage)) throw error;
+  if (!(error instanceof Refusal || error instanceof Outage || error instanceof ServerRefusal)) throw error;
   complain(`sallyport: ${error.message}`);
   return error instanceof Refusal && error.code === 'invalid' ? Exit.Misuse : Exit.Failed;
 }

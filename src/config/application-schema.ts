@@ -73,6 +73,18 @@ export function applicationSchema(baseDir: string) {
       .optional()
       .describe('Only members of these groups may log in. Names or DNs; nested and primary groups count.'),
     timeout: duration('1s', '10m').prefault('60s').describe('How long a login may wait for its second factor.'),
+    push_wait: z
+      .enum(['block', 'challenge'])
+      .default('block')
+      .describe(
+        '`challenge` answers a push at once with a prompt, for a RADIUS client that will not wait long for a reply.',
+      ),
+    join_without_station: flag
+      .default(false)
+      .describe(
+        'Lets a retry with no Calling-Station-Id, or an LDAP bind, take over an open push. ' +
+          "Risk: someone with the password can take the approval of the user's own login.",
+      ),
     policy: policySchema
       .optional()
       .meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),

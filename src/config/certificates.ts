@@ -44,10 +44,6 @@ export function serverCredentials({ cert_file, key_file }: TlsFiles): { cert: st
   return { cert: chain.join(''), key };
 }
 
-export function serverContext(files: TlsFiles): SecureContext {
-  return createSecureContext(serverCredentials(files));
-}
-
 export function clientContext(caFile: string | undefined): SecureContext {
   return createSecureContext(caFile === undefined ? {} : { ca: readCertificates(caFile).map(String) });
 }

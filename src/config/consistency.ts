@@ -2,6 +2,7 @@ import { didYouMean } from '../core/suggest.js';
 import { domainOf, isWithin } from '../wire/ldap/dn.js';
 import type { Protocol, WrittenApplication } from './application-schema.js';
 import type { Finding } from './faults.js';
+import { isServedBy, publicUrlOf } from './listener-schema.js';
 import { isLoopback, isWildcard } from './network.js';
 import type { Listener, WrittenConfig } from './schema.js';
 
@@ -9,6 +10,7 @@ import type { Listener, WrittenConfig } from './schema.js';
 export function* checkConsistency(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
   yield* checkListeners(config);
   yield* checkDirectories(config);
+  yield* checkWeb(config, directoryNames);
   for (const [name, application] of Object.entries(config.applications)) {
     const findings = [
       ...checkDirectoryName(application, directoryNames),
@@ -27,7 +29,7 @@ function* checkListeners({ listen, tls }: WrittenConfig): Generator<Finding> {
     const path = ['listen', index];
     const rival = listen.slice(0, index).find((other) => listenersCollide(listener, other));
     if (rival) yield { path, message: `uses the same port as ${rival.url}` };
-    if (listener.scheme === 'ldaps' && !tls) {
+    if ((listener.scheme === 'ldaps' || listener.scheme === 'https') && !tls) {
       yield { path: ['tls'], message: `is required by ${listener.url}: give cert_file and key_file` };
     }
     if (listener.scheme === 'ldap' && !tls && !isLoopback(listener.host)) {
@@ -45,6 +47,22 @@ export function listenersCollide(a: Listener, b: Listener): boolean {
   const sameFamily = a.host.includes(':') === b.host.includes(':');
   const sameAddress = a.host === b.host || (sameFamily && (isWildcard(a.host) || isWildcard(b.host)));
   return sameTransport && sameAddress && a.port === b.port;
+}
+
+function* checkWeb(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
+  const { listen, policy, portal, applications } = config;
+  const isServed = listen.some((listener) => isServedBy(listener, 'authenticator'));
+  const enrols = [policy, portal.policy, ...Object.values(applications).map((one) => one.policy)].some(
+    (one) => one?.unenrolled === 'enroll',
+  );
+  if ((isServed || enrols) && !publicUrlOf(config)) {
+    const message = isServed
+      ? 'is required: the https:// address at which phones reach this machine'
+      : 'and an https:// listener are required by "unenrolled: enroll"';
+    yield { path: ['public_url'], needs: ['listen'], message };
+  }
+  for (const finding of portal.directory ? checkDirectoryName(portal, directoryNames) : [])
+    yield { ...finding, path: ['portal', 'directory'] };
 }
 
 function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
@@ -76,7 +94,7 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   }
 }
 
-function* checkDirectoryName({ directory }: WrittenApplication, names: string[]): Generator<Finding> {
+function* checkDirectoryName({ directory }: { directory?: string }, names: string[]): Generator<Finding> {
   const path = ['directory'];
   if (directory === undefined && names.length > 1) {
     yield { path, message: `is required, since there are several: ${names.join(', ')}` };

@@ -1,9 +1,12 @@
 import { dirname, join, resolve } from 'node:path';
 import { BadFile, Refusal } from '../core/errors.js';
 import { decodeText } from '../wire/files/text.js';
+import { type Application, applicationSchema } from './application-schema.js';
 import { checkConsistency } from './consistency.js';
 import { DEFAULT_REALM, type DirectoryConfig } from './directory-schema.js';
 import { BadConfig, type Fault, type Finding, keyText, startsWith } from './faults.js';
+import { PORTAL } from './http-schema.js';
+import { publicUrlOf } from './listener-schema.js';
 import { DEFAULT_POLICY, overridePolicy } from './policy-schema.js';
 import { MEBIBYTE, readBounded } from './read-file.js';
 import { checkResources } from './resources.js';
@@ -74,15 +77,22 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
 function assemble(written: WrittenConfig): Config {
   const declared = Object.entries(written.directories).map(([name, directory]) => ({ ...directory, name }));
   const directories = declared.length > 0 ? declared : [BUILT_IN];
+  const directoryNamed = (name?: string): DirectoryConfig =>
+    directories.find((directory) => directory.name === (name ?? directory.name)) as DirectoryConfig;
   const policy = overridePolicy(DEFAULT_POLICY, written.policy);
   const applications = Object.entries(written.applications).map(([name, application]) => ({
     ...application,
     name,
-    directory: directories.find(
-      (directory) => directory.name === (application.directory ?? directory.name),
-    ) as DirectoryConfig,
+    directory: directoryNamed(application.directory),
     policy: overridePolicy(policy, application.policy),
   }));
   const key_file = written.key_file ?? join(written.data_dir, 'sealing.key');
-  return { ...written, key_file, policy, directories, applications };
+  const { directory, allow_groups, policy: portalPolicy } = written.portal;
+  const portal: Application = {
+    ...applicationSchema('/').parse({ mode: 'challenge', push_wait: 'challenge', timeout: '2m', allow_groups }),
+    name: PORTAL,
+    directory: directoryNamed(directory),
+    policy: overridePolicy({ ...policy, number_matching: 'prompt' }, portalPolicy),
+  };
+  return { ...written, key_file, public_url: publicUrlOf(written), policy, directories, applications, portal };
 }

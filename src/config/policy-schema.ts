@@ -4,11 +4,24 @@ import { duration, wholeNumber } from './fields.js';
 
 /** No key has a default here, since an application's policy overrides the global one key by key. */
 export const policySchema = z.strictObject({
-  unenrolled: z.enum(['deny', 'allow']).optional().meta({
+  unenrolled: z.enum(['deny', 'allow', 'enroll']).optional().meta({
     default: 'deny',
     description:
-      'What happens to someone who has never had a second factor. Risk of `allow`: their password is enough.',
+      'What happens to someone who has never had a second factor. Risk of `allow`: their password is enough. Risk of `enroll`, which replies with an enrolment link: whoever first has the password gets the account.',
   }),
+  number_matching: z.enum(['off', 'either', 'prompt', 'typed']).optional().meta({
+    default: 'off',
+    description:
+      'Makes a push ask for a number: one shown at a `prompt`, one `typed` as in `password,push:47`, or `either`.',
+  }),
+  remember: duration('0s', '30d')
+    .optional()
+    .meta({
+      default: '0s',
+      description:
+        'For this long after a second factor, the same user and Calling-Station-Id need only the password. ' +
+        'Risk: so does anyone with the password who shares that address.',
+    }),
   lockout: z
     .strictObject({
       failures: wholeNumber(1, 1000).optional().meta({ default: 10, description: 'Wrong codes that lock a user.' }),
@@ -33,13 +46,17 @@ export const policySchema = z.strictObject({
 export type WrittenPolicy = z.output<typeof policySchema>;
 
 export interface Policy {
-  unenrolled: 'deny' | 'allow';
+  unenrolled: NonNullable<WrittenPolicy['unenrolled']>;
+  number_matching: NonNullable<WrittenPolicy['number_matching']>;
+  remember: number;
   lockout: { failures: number; duration: number; permanent_after: number };
   password_throttle: { failures: number; duration: number };
 }
 
 export const DEFAULT_POLICY: Policy = {
   unenrolled: 'deny',
+  number_matching: 'off',
+  remember: 0,
   lockout: { failures: 10, duration: 15 * MINUTE, permanent_after: 50 },
   password_throttle: { failures: 10, duration: 5 * MINUTE },
 };

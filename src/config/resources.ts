@@ -1,13 +1,22 @@
 import { Refusal } from '../core/errors.js';
 import { readCertificates, readPrivateKey, serverCredentials } from './certificates.js';
 import type { Finding, KeyPath } from './faults.js';
+import { parseProxyUrl } from './http-schema.js';
 import type { WrittenConfig } from './schema.js';
 
 /** RFC 2865 section 3 */
 const ADVISED_SECRET_LENGTH = 16;
 
 /** Reads every secret and certificate that the file names. */
-export function* checkResources({ tls, directories, applications }: WrittenConfig): Generator<Finding> {
+export function* checkResources({
+  tls,
+  directories,
+  applications,
+  web_push,
+  outbound_proxy,
+}: WrittenConfig): Generator<Finding> {
+  yield* trying(['web_push', 'ca_file'], () => web_push.ca_file && readCertificates(web_push.ca_file));
+  yield* trying(['outbound_proxy'], () => outbound_proxy && parseProxyUrl(outbound_proxy.reveal()));
   if (tls) {
     const unreadable = [
       ...trying(['tls', 'cert_file'], () => readCertificates(tls.cert_file)),

@@ -1,29 +1,25 @@
-import { isIP } from 'node:net';
 import { z } from 'zod';
-import { Refusal } from '../core/errors.js';
 import { type Application, applicationSchema } from './application-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
-import { duration, label, listOf, parsed, path, wholeNumber } from './fields.js';
-import { type Endpoint, parseEndpoint } from './network.js';
+import { duration, label, listOf, networks, path, wholeNumber } from './fields.js';
+import { outboundProxySchema, portalSchema, secureOrigin, webPushSchema } from './http-schema.js';
+import { type Listener, listenerSchema } from './listener-schema.js';
 import { type Policy, policySchema } from './policy-schema.js';
 
-const LISTENER_PORTS = { radius: 1812, ldap: 389, ldaps: 636 };
-
-export type Listener = Endpoint<keyof typeof LISTENER_PORTS>;
-
-const listener = parsed((url): Listener => {
-  const endpoint = parseEndpoint(url, LISTENER_PORTS);
-  if (endpoint.host === 'localhost') return { ...endpoint, host: '127.0.0.1' };
-  if (isIP(endpoint.host) === 0)
-    throw new Refusal('invalid', `"${url}" must name an IP address, such as 0.0.0.0 or [::]`);
-  return endpoint;
-});
+export type { Listener };
 
 const limitsSchema = z.strictObject({
   logins_in_flight: wholeNumber(1, 100_000)
     .default(1000)
-    .describe('Logins being checked at once. Past it, RADIUS requests are dropped and LDAP binds get `busy`.'),
-  ldap_connections: wholeNumber(1, 100_000).default(1000).describe('Open LDAP connections. Further ones are closed.'),
+    .describe(
+      'Logins being checked at once. One client gets three quarters, and waiting pushes do not count. Past it, RADIUS is silent and LDAP answers `busy`.',
+    ),
+  http_requests_per_minute: wholeNumber(20, 100_000_000)
+    .default(1200)
+    .describe('From one address. Those that try a password, a link or a pairing code get a twentieth of it.'),
+  ldap_connections: wholeNumber(1, 100_000)
+    .default(1000)
+    .describe('Open LDAP connections. One client gets three quarters. Further ones are closed.'),
   ldap_message_bytes: wholeNumber(1024, 256 * 1024 * 1024)
     .default(4 * 1024 * 1024)
     .describe('The largest LDAP request. Before a bind the limit is 64 KiB at most.'),
@@ -38,12 +34,20 @@ export function configSchema(baseDir: string) {
       .prefault('/var/lib/sallyport')
       .describe('Holds the SQLite file and the sealing key. Made on first use.'),
     key_file: path(baseDir).optional().describe('The sealing key. By default `sealing.key` in `data_dir`.'),
-    listen: listOf(listener)
+    listen: listOf(listenerSchema)
       .prefault(['radius://127.0.0.1:1812'])
       .describe(
-        'Where to listen: `radius://`, `ldap://` (with StartTLS if `tls` is set) or `ldaps://`, then an address ' +
-          'and an optional port. `0.0.0.0` is every IPv4 address and `[::]` every IPv6 address.',
+        'Where to listen: `radius://`, `ldap://` (with StartTLS if `tls` is set), `ldaps://`, `https://`, or `http://` on ' +
+          'loopback; then an address and an optional port. `0.0.0.0` is every IPv4 address and `[::]` every IPv6 ' +
+          'address. `{url: https://…, serves: [authenticator, portal]}` limits what an HTTP listener serves.',
       ),
+    public_url: secureOrigin
+      .optional()
+      .describe(
+        'Where phones and browsers reach the authenticator. Links are made from it, and devices stay tied to it.',
+      ),
+    trusted_proxies: networks.optional().describe('Reverse proxies whose X-Forwarded-For is believed.'),
+    outbound_proxy: outboundProxySchema(baseDir).optional(),
     tls: z
       .strictObject({
         cert_file: path(baseDir).describe("The listeners' certificate in PEM, followed by its chain."),
@@ -55,6 +59,8 @@ export function configSchema(baseDir: string) {
       .enum(['debug', 'info', 'warn', 'error'])
       .default('info')
       .describe('The least severe log line to write. The audit record is complete at every level.'),
+    web_push: webPushSchema(baseDir).prefault({}),
+    portal: portalSchema.prefault({}),
     limits: limitsSchema.prefault({}),
     policy: policySchema.optional(),
     directories: z.record(label, directorySchema(baseDir)).default({}),
@@ -66,11 +72,12 @@ export type WrittenConfig = z.output<ReturnType<typeof configSchema>>;
 export type Limits = WrittenConfig['limits'];
 
 /** The file with its references resolved and its policies merged. */
-export interface Config extends Omit<WrittenConfig, 'key_file' | 'policy' | 'directories' | 'applications'> {
+export interface Config extends Omit<WrittenConfig, 'key_file' | 'policy' | 'directories' | 'applications' | 'portal'> {
   key_file: string;
   policy: Policy;
   directories: DirectoryConfig[];
   applications: Application[];
+  portal: Application;
 }
 
 export function jsonSchema(): z.core.JSONSchema.BaseSchema {

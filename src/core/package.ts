@@ -1,8 +1,12 @@
 import { readFileSync } from 'node:fs';
 
-/** Reads a file that ships with Sallyport. `path` starts at the package's root. */
+/** Where a file that ships with Sallyport is. `path` starts at the package's root. */
+export function packagedUrl(path: string): URL {
+  return new URL(`../../${path}`, import.meta.url);
+}
+
 export function packagedText(path: string): string {
-  return readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
+  return readFileSync(packagedUrl(path), 'utf8');
 }
 
 export function packageVersion(): string {

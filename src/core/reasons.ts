@@ -7,6 +7,9 @@ export interface Explanation {
 export const ACCEPT_REASONS = {
   second_factor_passed: { meaning: 'The password and the second factor were right.' },
   repeat_window: { meaning: 'The password was right, and the same bind passed a second factor moments ago.' },
+  remembered: {
+    meaning: 'The password was right, and this user and station passed a second factor within `remember`.',
+  },
   bypass_status: { meaning: 'The password was right, and the user has the status `bypass`.' },
   unenrolled_allowed: { meaning: 'The password was right, the user is not enrolled, and policy allows that.' },
   service_account: { meaning: 'The password was right, and the entry is listed in `service_accounts`.' },
@@ -17,6 +20,8 @@ export const CHALLENGE_REASONS = {
     meaning: 'The password was right, and the user was asked for a code.',
     fix: 'If no answer ever follows, the client cannot show prompts: use `mode: append`.',
   },
+  push_sent: { meaning: "The password was right, and the user's devices were asked to approve." },
+  push_joined: { meaning: 'A retry, or the answer to a prompt, took over a push that was already open.' },
 } as const satisfies Record<string, Explanation>;
 
 export const DENIAL_REASONS = {
@@ -73,7 +78,13 @@ export const DENIAL_REASONS = {
     fix: 'Run `sallyport user unlock`.',
   },
   group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
-  unenrolled: { meaning: 'The user has never had a second factor.', fix: 'Run `sallyport token add`.' },
+  unenrolled: {
+    meaning: 'The user has never had a second factor.',
+    fix: 'Run `sallyport enroll` or `sallyport token add`.',
+  },
+  enroll_link_given: {
+    meaning: 'The user has never had a second factor, and the reply gave them a link to set one up.',
+  },
   no_usable_factor: {
     meaning: 'The user was enrolled, and has no second factor left.',
     fix: 'Run `sallyport token add`, `sallyport bypass-code create` or `sallyport user reset`.',
@@ -89,6 +100,27 @@ export const DENIAL_REASONS = {
   },
   code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
   code_expired: { meaning: 'The bypass code is past its validity period.' },
+  push_denied: { meaning: 'The user tapped Deny.' },
+  push_fraud: { meaning: 'The user tapped "This wasn\'t me".' },
+  push_wrong_number: { meaning: 'The number typed on the device was not the number of this login.' },
+  push_timeout: {
+    meaning: 'No device answered in time.',
+    fix: 'Open the authenticator, and turn its notifications on.',
+  },
+  push_abandoned: { meaning: 'The client hung up while the push was open.', fix: "Lengthen the client's timeout." },
+  push_superseded: { meaning: 'A retry of this login took over the push. Over RADIUS this request gets no reply.' },
+  push_in_progress: { meaning: 'Another login has a push open for this user and application. A code still works.' },
+  push_backoff: {
+    meaning: 'Too many pushes in a row went unapproved, so none is sent for a while. A code still works.',
+  },
+  push_suspended: {
+    meaning: 'The user reported a push as not theirs, so none is sent. A code still works.',
+    fix: 'Change their password, then run `sallyport user unlock`.',
+  },
+  number_required: {
+    meaning: 'Policy demands number matching, and this login had no number.',
+    fix: 'Type a number after the keyword, as in `push:47`.',
+  },
   challenge_invalid: {
     meaning: 'The answer belongs to no open prompt of this user and application: it is late, repeated or misdirected.',
   },
@@ -103,19 +135,30 @@ export const OUTAGE_REASONS = {
     meaning: 'The database could not be read or written. This reaches the log but not the audit record.',
     fix: 'Check free space and permissions in `data_dir`.',
   },
+  stopping: { meaning: 'The daemon was stopped while a push was open.' },
   internal_error: { meaning: 'Sallyport failed. The log has the details.' },
+} as const satisfies Record<string, Explanation>;
+
+export const ALERT_REASONS = {
+  fraud_reported: {
+    meaning: 'A user tapped "This wasn\'t me", so someone else has their password. Push is suspended for them.',
+    fix: 'Change the password, then run `sallyport user unlock`.',
+  },
 } as const satisfies Record<string, Explanation>;
 
 export const CHANGE_REASONS = {
   user_added: { meaning: 'A user was added.' },
   user_changed: { meaning: "A user's status, expiry, details, groups or password changed." },
-  user_unlocked: { meaning: "A user's lock and failure counts were cleared." },
+  user_unlocked: { meaning: "A user's lock, failure counts and any suspension of push were cleared." },
   user_reset: { meaning: "A user's second factors were all removed, which makes them unenrolled." },
   user_relinked: { meaning: 'A user was pinned to another directory entry.' },
   user_renamed: { meaning: 'A record followed a rename in the directory.' },
   user_removed: { meaning: 'A user was removed, with their second factors.' },
   users_imported: { meaning: 'Users were imported from a file.' },
   token_added: { meaning: 'A token was added.' },
+  token_renamed: { meaning: 'A user renamed one of their authenticators.' },
+  device_paired: { meaning: 'A device was paired for push.' },
+  enroll_link_created: { meaning: 'An enrolment link was made.' },
   token_removed: { meaning: 'A token was removed.' },
   tokens_imported: { meaning: 'Tokens were imported from a file.' },
   bypass_codes_created: { meaning: 'Bypass codes were created.' },
@@ -128,9 +171,10 @@ export type ChallengeReason = keyof typeof CHALLENGE_REASONS;
 export type DenialReason = keyof typeof DENIAL_REASONS;
 export type OutageReason = keyof typeof OUTAGE_REASONS;
 export type ChangeReason = keyof typeof CHANGE_REASONS;
-export type Reason = AcceptReason | ChallengeReason | DenialReason | OutageReason | ChangeReason;
+export type Reason =
+  AcceptReason | ChallengeReason | DenialReason | OutageReason | ChangeReason | keyof typeof ALERT_REASONS;
 
-export const RESULTS = ['accepted', 'challenge', 'denied', 'unavailable', 'changed'] as const;
+export const RESULTS = ['accepted', 'challenge', 'denied', 'unavailable', 'alert', 'changed'] as const;
 export type Result = (typeof RESULTS)[number];
 
 /** Why a step refuses a login. Only the audit record and the log get to see it. */

@@ -1,5 +1,6 @@
+import { isHttp } from '../config/listener-schema.js';
 import type { Config, Listener } from '../config/schema.js';
-import { type Clock, systemClock } from '../core/clock.js';
+import { type Clock, SECOND, systemClock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Log } from '../core/log.js';
 import { LdapGateway } from '../gateways/ldap/listener.js';
@@ -12,6 +13,8 @@ import { startHousekeeping } from './housekeeping.js';
 import { Listeners } from './listeners.js';
 import { Runtime } from './runtime.js';
 
+/** How long a stopping daemon waits for open pushes. It takes no new login meanwhile, so this is short. */
+const PUSH_GRACE = 10 * SECOND;
 const FIXED_KEYS = ['data_dir', 'key_file'] as const;
 
 /** Wires the store, the gateways and the listeners together. */
@@ -24,7 +27,7 @@ export class Daemon {
   private constructor(readonly runtime: Runtime) {
     this.#radius = new RadiusGateway(runtime, runtime.clock);
     this.#ldap = new LdapGateway(runtime);
-    this.#stopHousekeeping = startHousekeeping(runtime.store, runtime.clock, runtime.log);
+    this.#stopHousekeeping = startHousekeeping(runtime);
   }
 
   static async start(config: Config, log: Log, clock: Clock = systemClock): Promise<Daemon> {
@@ -55,7 +58,15 @@ export class Daemon {
 
   /** Takes no new work, and resolves when what was begun has been answered. */
   async stop(): Promise<void> {
-    await Promise.all([this.#listeners.moveTo([]), this.#ldap.drain(), this.#stopHousekeeping()]);
+    const patience = setTimeout(() => this.runtime.stopWaiting(), PUSH_GRACE);
+    // HTTP closes last, since that is where the approvals of waiting logins come in.
+    const http = this.runtime.config.listen.filter(
+      (listener) => isHttp(listener) && this.#listeners.urls.includes(listener.url),
+    );
+    await Promise.all([this.#listeners.moveTo(http), this.#ldap.drain(), this.#stopHousekeeping()]);
+    clearTimeout(patience);
+    this.runtime.stopWaiting();
+    await this.#listeners.moveTo([]);
     await this.runtime.close();
     await this.runtime.store.close();
   }
@@ -65,7 +76,8 @@ export class Daemon {
     recordRunning(data_dir, this.#listeners.urls);
   }
 
-  #listen(listener: Listener): Promise<OpenListener> {
+  async #listen(listener: Listener): Promise<OpenListener> {
+    if (isHttp(listener)) return (await import('../gateways/http/listener.js')).listenHttp(listener, this.runtime);
     if (listener.scheme !== 'radius') return this.#ldap.listen(listener);
     return RadiusListener.open(listener, (...datagram) => this.#radius.handle(...datagram), this.runtime.log);
   }

@@ -1,13 +1,13 @@
-import { type Clock, MINUTE } from '../core/clock.js';
+import { MINUTE } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
-import type { Log } from '../core/log.js';
 import { discardDeadImports } from '../store/staging.js';
-import type { Store } from '../store/store.js';
+import type { Runtime } from './runtime.js';
 
 const ROWS_IN_A_BATCH = 500;
 
-/** Removes expired rows every minute, in batches short enough for logins to pass between. Gives the way to stop. */
-export function startHousekeeping(store: Store, clock: Clock, log: Log): () => Promise<void> {
+/** Every minute, looks for a renewed certificate and removes expired rows in short batches. Gives the way to stop. */
+export function startHousekeeping(runtime: Runtime): () => Promise<void> {
+  const { store, clock, log } = runtime;
   let isStopped = false;
   let running: Promise<void> | undefined;
 
@@ -23,6 +23,7 @@ export function startHousekeeping(store: Store, clock: Clock, log: Log): () => P
   }
 
   const timer = setInterval(() => {
+    runtime.refreshCertificate();
     running ??= prune();
   }, MINUTE);
 

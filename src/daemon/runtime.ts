@@ -1,21 +1,24 @@
-import type { SecureContext } from 'node:tls';
-import { serverContext } from '../config/certificates.js';
+import { setMaxListeners } from 'node:events';
+import type { Admin } from '../admin/admin.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
+import { messageOf } from '../core/errors.js';
 import type { Log } from '../core/log.js';
+import { WebPush } from '../delivery/web-push.js';
 import { Directories } from '../directory/directories.js';
 import { FairShare } from '../gateways/fair-share.js';
 import { Notices } from '../gateways/notices.js';
-import type { Service } from '../gateways/service.js';
+import type { Certificate, Service } from '../gateways/service.js';
 import { login } from '../login/login.js';
 import { PasswordThrottle } from '../login/password-throttle.js';
 import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
 import type { Store } from '../store/store.js';
+import { loadCertificate } from './certificate.js';
 
 /** What is made from one configuration, and the logins that began under it. */
 interface Generation {
   config: Config;
-  secureContext: SecureContext | undefined;
+  certificate: Certificate | undefined;
   context: LoginContext;
   logins: Set<Promise<Outcome>>;
 }
@@ -26,6 +29,7 @@ export class Runtime implements Service {
   readonly #throttle: PasswordThrottle;
   readonly #inFlight = new FairShare();
   readonly #retiring = new Set<Promise<void>>();
+  readonly #stopping = new AbortController();
   #current: Generation;
 
   constructor(
@@ -34,6 +38,7 @@ export class Runtime implements Service {
     readonly log: Log,
     readonly clock: Clock,
   ) {
+    setMaxListeners(0, this.#stopping.signal);
     this.notices = new Notices(log, clock);
     this.#throttle = new PasswordThrottle(store, clock);
     this.#current = this.#generationFor(config);
@@ -47,8 +52,33 @@ export class Runtime implements Service {
     return this.#current.context.directories;
   }
 
-  get secureContext(): SecureContext | undefined {
-    return this.#current.secureContext;
+  get certificate(): Certificate | undefined {
+    return this.#current.certificate;
+  }
+
+  get webPush(): WebPush {
+    return this.#current.context.webPush;
+  }
+
+  admin(actor: string): Admin {
+    const { config, store, directories, clock } = this;
+    return { config, store, directories, clock, actor };
+  }
+
+  /** Takes up a renewed certificate without a reload. Files caught half-written are tried again next time. */
+  refreshCertificate(): void {
+    const { config, certificate } = this.#current;
+    try {
+      this.#current.certificate = config.tls && loadCertificate(config.tls, certificate);
+      if (this.#current.certificate !== certificate) this.log.info({}, 'took up a new certificate');
+    } catch (error) {
+      this.log.warn({ cause: messageOf(error) }, 'the certificate files cannot be used; the old certificate stays');
+    }
+  }
+
+  /** Ends the logins that are waiting for a push. Their pushes stay open, for a retry to join. */
+  stopWaiting(): void {
+    this.#stopping.abort();
   }
 
   login(request: LoginRequest): Promise<Outcome> | undefined {
@@ -58,7 +88,7 @@ export class Runtime implements Service {
       this.notices.tell('overloaded', request.source, { application: request.application.name });
       return undefined;
     }
-    const outcome = login(request, context).finally(() => {
+    const outcome = login(request, context, release).finally(() => {
       release();
       logins.delete(outcome);
     });
@@ -79,15 +109,25 @@ export class Runtime implements Service {
 
   #generationFor(config: Config): Generation {
     const { store, log, clock } = this;
-    const context = { store, log, clock, throttle: this.#throttle, directories: new Directories(store, log) };
+    const context = {
+      store,
+      log,
+      clock,
+      throttle: this.#throttle,
+      directories: new Directories(store, log),
+      webPush: new WebPush(config, store, clock, log),
+      publicUrl: config.public_url,
+      stopping: this.#stopping.signal,
+    };
     // Read now, so that a file that changes later does so only at the next reload.
     for (const directory of config.directories) context.directories.get(directory);
-    return { config, context, secureContext: config.tls && serverContext(config.tls), logins: new Set() };
+    return { config, context, certificate: config.tls && loadCertificate(config.tls), logins: new Set() };
   }
 
   #retire({ logins, context }: Generation): void {
     const retired: Promise<void> = Promise.allSettled(logins).then(() => {
       context.directories.close();
+      context.webPush.close();
       this.#retiring.delete(retired);
     });
     this.#retiring.add(retired);

@@ -44,8 +44,14 @@ export function findStep(
   );
 }
 
+/** A device answers pushes, which no typed code stands for. Its offline codes are those of its token. */
+const PAIRED_DEVICE: Credential = { factor: 'push', isUsable: true, enrols: true, check: () => undefined };
+
 export const otpTokens: Factor = async (user, context) =>
-  (await context.tables.tokens.of(user.id)).map((token) => asCredential(token, context));
+  (await context.tables.tokens.of(user.id)).flatMap((token) => [
+    ...(token.isDevice ? [PAIRED_DEVICE] : []),
+    asCredential(token, context),
+  ]);
 
 function asCredential(token: Token, { tables, vault, now }: FactorContext): Credential {
   return {

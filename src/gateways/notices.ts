@@ -13,10 +13,11 @@ export const NOTICES = {
   unsupported_packet: 'The packet is neither an Access-Request nor a Status-Server.',
   malformed_message: 'The bytes break the protocol or a size limit.',
   overloaded: 'Too many logins are in flight. See `limits.logins_in_flight`, and how fast the directory answers.',
-  too_many_connections: 'Too many LDAP connections are open. See `limits.ldap_connections`.',
+  too_many_connections: 'Too many connections are open. For LDAP, see `limits.ldap_connections`.',
   tls_failed: 'The TLS handshake failed. The client may not trust the certificate, or may be speaking clear text.',
-  operation_refused: 'An LDAP operation needs a bind first, or could test a password without a second factor.',
+  operation_refused: 'An LDAP operation was not relayed. `detail` says why.',
   upstream_failed: 'The directory could not be reached for an LDAP client, or hung up on it.',
+  http_refused: 'An HTTP request was refused. `detail` has the code that the client was given.',
   reply_too_large: 'Some reply attributes were left out, since RADIUS allows 4,096 bytes. Map fewer groups.',
 } as const;
 

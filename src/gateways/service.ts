@@ -1,18 +1,31 @@
 import type { SecureContext } from 'node:tls';
+import type { Admin } from '../admin/admin.js';
 import type { Config } from '../config/schema.js';
+import type { Clock } from '../core/clock.js';
 import type { Log } from '../core/log.js';
+import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
 import type { LoginRequest, Outcome } from '../login/types.js';
+import type { Store } from '../store/store.js';
 import type { Notices } from './notices.js';
 
-/** What the daemon offers its gateways. The first three change on a reload, so nothing keeps them. */
+export interface Certificate {
+  credentials: { cert: string; key: string };
+  context: SecureContext;
+}
+
+/** What the daemon offers its gateways. The first four change on a reload, so nothing keeps them. */
 export interface Service {
   readonly config: Config;
   readonly directories: Directories;
-  readonly secureContext: SecureContext | undefined;
+  readonly certificate: Certificate | undefined;
+  readonly webPush: WebPush;
+  readonly store: Store;
+  readonly clock: Clock;
   readonly log: Log;
   readonly notices: Notices;
-  /** Gives nothing if the login was not begun, because too many are in flight or the daemon is stopping. */
+  admin(actor: string): Admin;
+  /** Gives nothing if the login was not begun, because too many are in flight. */
   login(request: LoginRequest): Promise<Outcome> | undefined;
 }
 

@@ -1,30 +1,47 @@
 import { randomBytes } from 'node:crypto';
+import type { Application } from '../config/application-schema.js';
 import { nameKey } from '../core/names.js';
 import type { FactorContext } from '../factors/factor.js';
-import type { Challenged, LoginContext, LoginRequest, Person } from './types.js';
+import type { Push } from '../store/pushes.js';
+import type { Attempt, LoginContext, LoginRequest, Person } from './types.js';
 
 interface Content {
   person: Person;
   typedName: string;
+  /** Present if the prompt only told the user to turn to their phone. */
+  pushId?: string;
 }
 
 export interface OpenChallenge extends Content {
   fingerprint: Buffer;
 }
 
+interface Asking extends FactorContext {
+  attempt: Attempt;
+  application: Application;
+  person: Person;
+}
+
+export function canPrompt({ attempt, application }: Asking): boolean {
+  return attempt.request.canPrompt && application.mode !== 'append';
+}
+
+/** Gives the State that the answer must bring back. */
 export async function issueChallenge(
-  request: LoginRequest,
-  person: Person,
-  { tables, vault, now }: FactorContext,
-): Promise<Challenged> {
+  { attempt, application, person, tables, vault, now }: Asking,
+  push?: Push,
+): Promise<Buffer> {
   // Printable, since some clients keep State as a C string.
   const state = Buffer.from(randomBytes(16).toString('hex'));
   const { id, name, aliases, dn } = person.identity;
-  const content: Content = { person: { ...person, identity: { id, name, aliases, dn } }, typedName: request.username };
-  const { application } = request;
+  const content: Content = {
+    person: { ...person, identity: { id, name, aliases, dn } },
+    typedName: attempt.request.username,
+    pushId: push?.id,
+  };
   const fingerprint = vault.fingerprint('state', state.toString('hex'));
   await tables.challenges.add(fingerprint, application.name, JSON.stringify(content), now + application.timeout);
-  return { result: 'challenge', reason: 'code_requested', state, prompt: 'Enter your code: ' };
+  return state;
 }
 
 /** An answer under another name or to another application finds nothing, and leaves the prompt open. */

@@ -1,42 +1,32 @@
-import type { Application } from '../config/application-schema.js';
-import type { AcceptReason, Denial } from '../core/reasons.js';
+import { isDenial } from '../core/reasons.js';
 import { isNamed } from '../directory/directory.js';
 import { credentialsOf, isEnrolled, spendCode } from '../factors/credentials.js';
-import type { Credential, FactorContext } from '../factors/factor.js';
+import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
 import type { Tables } from '../store/tables.js';
-import type { User } from '../store/users.js';
-import { issueChallenge, type OpenChallenge } from './challenge.js';
+import type { Case, Claim, Ruling } from './case.js';
+import { canPrompt, issueChallenge } from './challenge.js';
 import { linkRecord } from './link.js';
-import { clearFailures, countWrongCode } from './lockout.js';
+import { countWrongCode } from './lockout.js';
 import { deny } from './outcome.js';
+import { passFactor } from './pass-factor.js';
 import { isKeyword } from './password-field.js';
+import { barredFromPush } from './push-backoff.js';
+import { hasDevice, requestPush, resumePush } from './push-request.js';
+import { collectPush, honourPushAnswer } from './push-result.js';
+import { REPEAT_ADVICE, reuseRecentFactor } from './recent-factor.js';
 import { barredByStanding, describeLock, standingOf } from './standing.js';
-import type { Attempt, Challenged, Denied, LoginContext, Outcome, Person } from './types.js';
-
-/** A person whose password has passed, and what they offer as a second factor. */
-export interface Claim {
-  person: Person;
-  answer?: string;
-  challenge?: OpenChallenge;
-}
-
-interface Case extends Claim, FactorContext {
-  attempt: Attempt;
-  application: Application;
-  user: User;
-  credentials: Credential[];
-}
-
-/** A reason to accept, an end to the login, or nothing if the next rule must say. */
-type Ruling = AcceptReason | Denied | Challenged | undefined;
+import type { Attempt, LoginContext, Step } from './types.js';
 
 /** The first rule with something to say decides. */
 const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
   refuseBadStanding,
   refuseOutsiders,
+  honourPushAnswer,
+  resumePush,
   honourBypassStatus,
   handleNoFactor,
   reuseRecentFactor,
+  requestPush,
   askForAnswer,
   checkCode,
 ];
@@ -45,35 +35,47 @@ const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
  * The one place that accepts. It runs in one transaction that holds the user's row, so status and lockout are
  * judged at the moment of accepting, and parallel guesses are counted one after the other.
  */
-export async function decide(attempt: Attempt, claim: Claim, tables: Tables, context: LoginContext): Promise<Outcome> {
-  const ruling = claim.person.identity.isService
-    ? 'service_account'
-    : await applyRules(attempt, claim, tables, context);
-  return typeof ruling === 'string' ? { result: 'accepted', reason: ruling, person: claim.person } : ruling;
+export async function decide(attempt: Attempt, claim: Claim, tables: Tables, context: LoginContext): Promise<Step> {
+  const { person } = claim;
+  const ruling = person.identity.isService ? 'service_account' : await applyRules(attempt, claim, tables, context);
+  return typeof ruling === 'string' ? { result: 'accepted', reason: ruling, person, userId: attempt.userId } : ruling;
 }
 
 async function applyRules(
   attempt: Attempt,
   claim: Claim,
   tables: Tables,
-  { store, clock }: LoginContext,
+  { store, clock, publicUrl }: LoginContext,
 ): Promise<NonNullable<Ruling>> {
   const { application } = attempt.request;
-  const context = { tables, vault: store.vault, now: clock() };
-  const user = await linkRecord(tables, application.directory.realm, claim.person.identity, context.now);
+  const { person, answer, challenge, awaited } = claim;
+  const { vault } = store;
+  const now = clock();
+  const user = await linkRecord(tables, application.directory.realm, person.identity, now);
   if (!user) return deny({ denied: 'unknown_user' });
   attempt.userName = user.name;
   attempt.userId = user.id;
-  if (claim.challenge && !(await tables.challenges.take(claim.challenge.fingerprint)))
-    return deny({ denied: 'challenge_invalid' });
 
+  // What can be used only once is used up first, whatever the rules go on to say.
+  if (challenge && !challenge.pushId && !(await tables.challenges.take(challenge.fingerprint)))
+    return deny({ denied: 'challenge_invalid' });
+  const collected = awaited && (await collectPush(awaited, tables, now));
+  if (isDenial(collected)) return deny(collected);
+
+  const credentials = await credentialsOf(user, { tables, vault, now });
   const login: Case = {
-    ...claim,
-    ...context,
+    person,
+    answer,
+    challenge,
+    collected,
+    tables,
+    vault,
+    now,
     attempt,
     application,
     user,
-    credentials: await credentialsOf(user, context),
+    credentials,
+    publicUrl,
   };
   for (const rule of RULES) {
     const ruling = await rule(login);
@@ -88,55 +90,54 @@ function refuseBadStanding({ user, now }: Case): Ruling {
 }
 
 function refuseOutsiders({ application: { allow_groups }, person }: Case): Ruling {
-  if (!allow_groups || allow_groups.some((allowed) => person.groups.some((group) => isNamed(allowed, group))))
-    return undefined;
-  return deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${allow_groups.join('; ')}.` });
+  const isAllowed = allow_groups?.some((allowed) => person.groups.some((group) => isNamed(allowed, group))) ?? true;
+  return isAllowed
+    ? undefined
+    : deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${allow_groups?.join('; ')}.` });
 }
 
-function honourBypassStatus({ user, now }: Case): Ruling {
-  return standingOf(user, now) === 'bypass' ? 'bypass_status' : undefined;
+function honourBypassStatus({ user, now, attempt }: Case): Ruling {
+  return standingOf(user, now) === 'bypass' && !attempt.request.needsFactor ? 'bypass_status' : undefined;
 }
 
-function handleNoFactor({ user, credentials, application, answer }: Case): Ruling {
+async function handleNoFactor(login: Case): Promise<Ruling> {
+  const { user, credentials, application, answer, publicUrl } = login;
   if (credentials.some(({ isUsable }) => isUsable)) return undefined;
   // A spent or expired bypass code is refused as such, even where the password alone would have done.
   if (answer !== undefined && credentials.some((credential) => credential.check(answer))) return undefined;
   if (isEnrolled(user, credentials)) return deny({ denied: 'no_usable_factor' });
-  return application.policy.unenrolled === 'allow' ? 'unenrolled_allowed' : deny({ denied: 'unenrolled' });
-}
 
-async function reuseRecentFactor(login: Case): Promise<Ruling> {
-  const isRepeat = login.attempt.request.repeatWindow && (await login.tables.marks.has(repeatMark(login), login.now));
-  return isRepeat ? 'repeat_window' : undefined;
+  const { unenrolled } = application.policy;
+  if (unenrolled === 'allow' && !login.attempt.request.needsFactor) return 'unenrolled_allowed';
+  // With no password checked, a link would go to anyone who can type a name.
+  if (unenrolled !== 'enroll' || !application.check_password || !publicUrl) return deny({ denied: 'unenrolled' });
+  const link = await inviteByLink(publicUrl, user.id, 'password', login.now + SHORT_VALIDITY, login);
+  return {
+    ...deny({ denied: 'enroll_link_given' }),
+    link,
+    message: `Set up your second factor at ${link} and log in again.`,
+  };
 }
 
 async function askForAnswer(login: Case): Promise<Ruling> {
   if (login.answer !== undefined) return undefined;
-  const { request } = login.attempt;
   if (login.challenge) return deny({ denied: 'factor_required', hint: 'The answer to the prompt was empty.' });
-  if (!request.canPrompt || login.application.mode === 'append') return deny({ denied: 'factor_required' });
-  return issueChallenge(request, login.person, login);
+  if (!canPrompt(login)) return deny({ denied: 'factor_required' });
+  const offersPush = hasDevice(login) && !barredFromPush(login.user, login.now);
+  const keyword = login.application.policy.number_matching === 'typed' ? '"push:" and a number' : '"push"';
+  const prompt = offersPush ? `Enter your code, or ${keyword}: ` : 'Enter your code: ';
+  return { result: 'challenge', reason: 'code_requested', state: await issueChallenge(login), prompt, offersPush };
 }
 
 async function checkCode(login: Case): Promise<Ruling> {
-  const { answer, attempt, user, tables, now } = login;
+  const { answer, attempt, user } = login;
   if (answer === undefined || isKeyword(answer)) return undefined;
   const { factor, denial } = await spendCode(login.credentials, answer);
   attempt.factor = factor;
-  if (denial) {
-    const lockedUntil = await countWrongCode(user, answer, login.application.policy, login);
-    return deny(lockedUntil ? { ...denial, hint: describeLock(lockedUntil) } : withRepeatAdvice(denial, attempt));
-  }
-  await clearFailures(user, login);
-  if (attempt.request.repeatWindow) await tables.marks.set(repeatMark(login), now + attempt.request.repeatWindow);
-  return 'second_factor_passed';
-}
+  if (!denial) return passFactor(login);
 
-function repeatMark({ vault, application, user, attempt: { request } }: Case): Buffer {
-  return vault.fingerprint('repeat', application.name, user.id, request.source, request.field);
-}
-
-function withRepeatAdvice(denial: Denial, { request }: Attempt): Denial {
-  if (denial.denied !== 'code_replayed' || request.repeatWindow !== 0) return denial;
-  return { ...denial, hint: 'If this application binds twice for one login, set `repeat_window: 10s`.' };
+  const lockedUntil = await countWrongCode(user, answer, login.application.policy, login);
+  if (lockedUntil) return deny({ ...denial, hint: describeLock(lockedUntil) });
+  const mayBeRepeat = denial.denied === 'code_replayed' && attempt.request.repeatWindow === 0;
+  return deny(mayBeRepeat ? { ...denial, hint: REPEAT_ADVICE } : denial);
 }

@@ -1,6 +1,6 @@
 import { type Denial, isDenial } from '../core/reasons.js';
 import type { Directory, Identity } from '../directory/directory.js';
-import type { Claim } from './decide.js';
+import type { Claim } from './case.js';
 import { splitField } from './password-field.js';
 import type { Attempt, LoginContext, LoginRequest } from './types.js';
 

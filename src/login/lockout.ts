@@ -30,7 +30,3 @@ export async function countWrongCode(
   await tables.users.change(user, { failures: 0, failureStreak, lockedUntil });
   return lockedUntil;
 }
-
-export async function clearFailures(user: User, { tables }: FactorContext): Promise<void> {
-  if (user.failureStreak > 0) await tables.users.change(user, UNLOCKED);
-}

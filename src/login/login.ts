@@ -1,49 +1,64 @@
 import { messageOf, Outage } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
-import type { Tables } from '../store/tables.js';
+import type { Claim } from './case.js';
 import { findChallenge } from './challenge.js';
-import { type Claim, decide } from './decide.js';
+import { decide } from './decide.js';
 import { checkFirstFactor } from './first-factor.js';
 import { followRename } from './link.js';
-import { auditRecordOf, deny } from './outcome.js';
+import { auditRecordOf, deny, logStep } from './outcome.js';
 import { tidyAnswer } from './password-field.js';
-import type { Attempt, LoginContext, LoginRequest, Outcome, Unavailable } from './types.js';
+import { awaitPush } from './push-result.js';
+import type { Attempt, LoginContext, LoginRequest, Outcome, Step, Unavailable } from './types.js';
 
 const MAX_FIELD_LENGTH = 1024;
 
 /**
  * The one way in, for every protocol. It never throws, and its outcome is in the audit record before it
- * resolves, unless the store itself is what failed.
+ * resolves, unless the store itself is what failed. `onWaiting` is called if all that is left is to wait for a push.
  */
-export async function login(request: LoginRequest, context: LoginContext): Promise<Outcome> {
-  const attempt: Attempt = { request, userName: request.username };
-  const outcome = await runSteps(attempt, context).catch((error) => recordOutage(attempt, error, context));
-  const { time, userName, userId, realm, ...fields } = auditRecordOf(attempt, outcome, 0);
-  context.log[outcome.result === 'unavailable' ? 'error' : 'info']({ user: userName, ...fields }, 'login');
-  return outcome;
+export async function login(request: LoginRequest, context: LoginContext, onWaiting?: () => void): Promise<Outcome> {
+  const attempt: Attempt = { request, userName: request.username, startedAt: context.clock() };
+  try {
+    return await runSteps(attempt, context, onWaiting);
+  } catch (error) {
+    return recordOutage(attempt, error, context);
+  }
 }
 
-async function runSteps(attempt: Attempt, context: LoginContext): Promise<Outcome> {
+async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () => void): Promise<Outcome> {
   const { request } = attempt;
-  const settle = (step: (tables: Tables) => Promise<Outcome>): Promise<Outcome> =>
-    context.store.write(async (tables) => {
-      const outcome = await step(tables);
-      await tables.audit.add(auditRecordOf(attempt, outcome, context.clock()));
-      return outcome;
-    });
-
   const claim =
     request.fault ??
     checkForm(request) ??
     (request.state ? await resume(attempt, request.state, context) : await checkFirstFactor(attempt, context));
-  if (isDenial(claim)) return settle(async () => deny(claim));
 
-  const conclude = (): Promise<Outcome> => settle((tables) => decide(attempt, claim, tables, context));
-  return conclude().catch(async (error) => {
-    const denial = await followRename(error, request.application, context);
-    return denial ? settle(async () => deny(denial)) : conclude();
-  });
+  let step = await conclude(attempt, claim, context);
+  while (step.result === 'challenge' && step.push && !isDenial(claim)) {
+    const { push } = step;
+    context.store.signals.send(push.userId);
+    if (step.reason === 'push_sent') void context.webPush.announce(push);
+    if (step.state) break;
+    onWaiting?.();
+    step = await conclude(attempt, { person: claim.person, awaited: await awaitPush(push, attempt, context) }, context);
+    context.store.signals.send(push.userId);
+  }
+  return step as Outcome;
+}
+
+/** Decides and records in one transaction. */
+async function conclude(attempt: Attempt, claim: Claim | Denial, context: LoginContext): Promise<Step> {
+  const settle = (subject: Claim | Denial): Promise<Step> =>
+    context.store.write(async (tables) => {
+      const step = isDenial(subject) ? deny(subject) : await decide(attempt, subject, tables, context);
+      await tables.audit.add(auditRecordOf(attempt, step, context.clock()));
+      return step;
+    });
+  const step = await settle(claim).catch(async (error) =>
+    settle((await followRename(error, attempt.request.application, context)) ?? claim),
+  );
+  logStep(attempt, step, context.log);
+  return step;
 }
 
 function checkForm({ username, field }: LoginRequest): Denial | undefined {
@@ -68,6 +83,7 @@ async function recordOutage(
   if (!(error instanceof Outage)) log.error({ err: error }, 'a login failed unexpectedly');
   const reason = error instanceof Outage ? error.reason : 'internal_error';
   const outcome: Unavailable = { result: 'unavailable', reason, hint: messageOf(error) };
+  logStep(attempt, outcome, log);
   // The log line still tells of it if this write fails too.
   await store.write((tables) => tables.audit.add(auditRecordOf(attempt, outcome, clock()))).catch(() => {});
   return outcome;

@@ -1,6 +1,7 @@
+import type { Log } from '../core/log.js';
 import { type Denial, type DenialReason, fixFor } from '../core/reasons.js';
 import type { NewAuditRecord } from '../store/audit.js';
-import type { Attempt, Denied, Outcome } from './types.js';
+import type { Attempt, Denied, Step } from './types.js';
 
 const MAX_RECORDED_LENGTH = 256;
 
@@ -16,7 +17,7 @@ export function deny({ denied, hint = fixFor(denied) }: Denial): Denied {
 
 export function auditRecordOf(
   { request, userName, userId, factor }: Attempt,
-  outcome: Outcome,
+  outcome: Step,
   time: number,
 ): NewAuditRecord {
   return {
@@ -32,6 +33,23 @@ export function auditRecordOf(
     source: request.source,
     station: request.station && recordable(request.station),
   };
+}
+
+export function logStep(attempt: Attempt, step: Step, log: Log): void {
+  const {
+    userName: user,
+    result,
+    reason,
+    hint,
+    application,
+    factor,
+    source,
+    station,
+  } = auditRecordOf(attempt, step, 0);
+  log[result === 'unavailable' ? 'error' : 'info'](
+    { user, result, reason, hint, application, factor, source, station },
+    'login',
+  );
 }
 
 /** PostgreSQL cannot store a NUL. */

@@ -3,8 +3,10 @@ import type { WrittenDn } from '../config/fields.js';
 import type { Clock } from '../core/clock.js';
 import type { Log } from '../core/log.js';
 import type { AcceptReason, ChallengeReason, Denial, DenialReason, OutageReason } from '../core/reasons.js';
+import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
 import type { Group, Identity } from '../directory/directory.js';
+import type { Push } from '../store/pushes.js';
 import type { Store } from '../store/store.js';
 import type { PasswordThrottle } from './password-throttle.js';
 
@@ -12,6 +14,10 @@ export interface LoginContext {
   store: Store;
   directories: Directories;
   throttle: PasswordThrottle;
+  webPush: WebPush;
+  publicUrl: string | undefined;
+  /** Aborted when the daemon can wait for pushes no longer. */
+  stopping: AbortSignal;
   clock: Clock;
   log: Log;
 }
@@ -32,6 +38,10 @@ export interface LoginRequest {
   fault?: Denial;
   /** Whether the reply depends on the user's groups. */
   wantsGroups?: boolean;
+  /** Whether nothing will do but a second factor given now: no bypass status, and nothing remembered. */
+  needsFactor?: boolean;
+  /** Aborted when the client has hung up. */
+  signal?: AbortSignal;
   serviceAccounts?: WrittenDn[];
   repeatWindow?: number;
   /** Replaces the directory's own check, for a gateway that must bind on a connection of its own. */
@@ -47,15 +57,56 @@ export interface Person {
 /** A login under way. Each step adds what it learns, so that the audit record has it however the login ends. */
 export interface Attempt {
   readonly request: LoginRequest;
+  readonly startedAt: number;
   userName: string;
   userId?: number;
   factor?: string;
 }
 
-export type Accepted = { result: 'accepted'; reason: AcceptReason; person: Person };
-export type Challenged = { result: 'challenge'; reason: ChallengeReason; state: Buffer; prompt: string };
-/** `message` may be shown to the client; `reason` and `hint` may not. */
-export type Denied = { result: 'denied'; reason: DenialReason; hint?: string; message?: string };
-export type Unavailable = { result: 'unavailable'; reason: OutageReason; hint: string };
+export interface Accepted {
+  result: 'accepted';
+  reason: AcceptReason;
+  person: Person;
+  /** Absent for a service account. */
+  userId?: number;
+}
+
+export interface Challenged {
+  result: 'challenge';
+  reason: ChallengeReason;
+  hint?: string;
+  state: Buffer;
+  prompt: string;
+  /** What the prompt says, for a client that words it itself. */
+  offersPush?: boolean;
+  push?: Push;
+  number?: number;
+}
+
+/** `message` and the `link` in it may be shown to the client; `reason` and `hint` may not. */
+export interface Denied {
+  result: 'denied';
+  reason: DenialReason;
+  hint?: string;
+  message?: string;
+  link?: string;
+}
+
+export interface Unavailable {
+  result: 'unavailable';
+  reason: OutageReason;
+  hint: string;
+}
 
 export type Outcome = Accepted | Challenged | Denied | Unavailable;
+
+/** A push is out, and the client is kept waiting for its answer. */
+export interface Waiting {
+  result: 'challenge';
+  reason: ChallengeReason;
+  hint?: string;
+  push: Push;
+  state?: undefined;
+}
+
+export type Step = Outcome | Waiting;

@@ -10,6 +10,17 @@ export class Marks {
     );
   }
 
+  /** Sets a mark that is not there. Of any number of callers, one gets true. */
+  async claim(fingerprint: Buffer, expiresAt: number): Promise<boolean> {
+    return (
+      (await this.sql.run(
+        'INSERT INTO marks (fingerprint, expires_at) VALUES (?, ?) ON CONFLICT DO NOTHING',
+        fingerprint,
+        expiresAt,
+      )) > 0
+    );
+  }
+
   async set(fingerprint: Buffer, expiresAt: number): Promise<void> {
     await this.sql.run(
       `INSERT INTO marks (fingerprint, expires_at) VALUES (?, ?)

@@ -1,9 +1,10 @@
 import { Outage } from '../core/errors.js';
 import type { ColumnTypes, Sql } from './database.js';
 import { logins } from './migrations/001-logins.js';
+import { push } from './migrations/002-push.js';
 
 /** A database's version is how many of these it has had. Add to the end; never change one that was released. */
-const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins];
+const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

@@ -5,6 +5,7 @@ import type { Database, Sql } from './database.js';
 import { createPrivateFile } from './files.js';
 import { openVault } from './keys.js';
 import { migrate } from './migrate.js';
+import { Signals } from './signals.js';
 import { SqliteDatabase } from './sqlite.js';
 import { Tables } from './tables.js';
 import type { Vault } from './vault.js';
@@ -13,6 +14,7 @@ export type StoreConfig = Pick<Config, 'data_dir' | 'key_file'>;
 
 export class Store {
   readonly read: Tables;
+  readonly signals = new Signals();
   readonly #tables = new WeakMap<Sql, Tables>();
 
   private constructor(

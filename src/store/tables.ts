@@ -2,14 +2,26 @@ import { Audit } from './audit.js';
 import { BypassCodes } from './bypass-codes.js';
 import { Challenges } from './challenges.js';
 import type { Sql } from './database.js';
+import { Devices } from './devices.js';
 import { Imports } from './imports.js';
+import { Invitations } from './invitations.js';
 import { Marks } from './marks.js';
 import { PasswordFailures } from './password-failures.js';
+import { Pushes } from './pushes.js';
+import { Sessions } from './sessions.js';
+import { SiteKeys } from './site-keys.js';
 import { Tokens } from './tokens.js';
 import { Users } from './users.js';
 
 /** Tables whose rows mean nothing after their `expires_at`, each with its key. */
-const EXPIRING = { challenges: 'fingerprint', marks: 'fingerprint', password_failures: 'realm, name_key, source' };
+const EXPIRING = {
+  pushes: 'id',
+  invitations: 'fingerprint',
+  sessions: 'fingerprint',
+  challenges: 'fingerprint',
+  marks: 'fingerprint',
+  password_failures: 'realm, name_key, source',
+};
 
 /** Every table, on one connection. */
 export class Tables {
@@ -19,6 +31,11 @@ export class Tables {
   readonly imports: Imports;
   readonly marks: Marks;
   readonly passwordFailures: PasswordFailures;
+  readonly devices: Devices;
+  readonly invitations: Invitations;
+  readonly pushes: Pushes;
+  readonly sessions: Sessions;
+  readonly siteKeys: SiteKeys;
   readonly tokens: Tokens;
   readonly users: Users;
 
@@ -29,6 +46,11 @@ export class Tables {
     this.imports = new Imports(sql);
     this.marks = new Marks(sql);
     this.passwordFailures = new PasswordFailures(sql);
+    this.devices = new Devices(sql);
+    this.invitations = new Invitations(sql);
+    this.pushes = new Pushes(sql);
+    this.sessions = new Sessions(sql);
+    this.siteKeys = new SiteKeys(sql);
     this.tokens = new Tokens(sql);
     this.users = new Users(sql);
   }

@@ -17,6 +17,8 @@ export interface Token extends NewToken {
   /** How many steps the token's clock has been seen to run ahead. */
   drift: number;
   lastUsedAt: number | null;
+  /** 1 if it belongs to a paired device. */
+  isDevice: number;
 }
 
 const GIVEN = [
@@ -30,7 +32,7 @@ const GIVEN = [
   'label',
   'createdAt',
 ] as const;
-const SELECT = `SELECT ${selectList(['id', 'userId', 'drift', 'lastUsedAt', ...GIVEN])} FROM tokens WHERE ${IS_LIVE}`;
+const SELECT = `SELECT ${selectList(['id', 'userId', 'drift', 'lastUsedAt', 'isDevice', ...GIVEN])} FROM tokens WHERE ${IS_LIVE}`;
 const OF_USER = `${SELECT} AND user_id = ? ORDER BY id`;
 const INSERT = `${insertInto('tokens', [...GIVEN, 'userId', 'importId'])} ON CONFLICT (serial) DO NOTHING`;
 
@@ -58,6 +60,18 @@ export class Tokens {
   async spend({ id }: Token, step: number, drift: number, now: number): Promise<boolean> {
     const text = 'UPDATE tokens SET counter = ?, drift = ?, last_used_at = ? WHERE id = ? AND counter <= ?';
     return (await this.sql.run(text, step + 1, drift, now, id, step)) > 0;
+  }
+
+  /** Notes a use. False if the user has no such token. */
+  async touch(serial: string, userId: number, now: number): Promise<boolean> {
+    return (
+      (await this.sql.run('UPDATE tokens SET last_used_at = ? WHERE serial = ? AND user_id = ?', now, serial, userId)) >
+      0
+    );
+  }
+
+  async setLabel({ id }: Token, label: string): Promise<void> {
+    await this.sql.run('UPDATE tokens SET label = ? WHERE id = ?', label, id);
   }
 
   async remove({ id }: Token): Promise<void> {

@@ -28,6 +28,11 @@ export interface User extends UserDetails {
   failureStreak: number;
   /** Set when a second factor is removed, so that losing the last one does not make the user unenrolled. */
   enrolledAt: number | null;
+  /** Pushes sent since a second factor last passed, and when the next may be. */
+  pushStrikes: number;
+  pushBlockedUntil: number | null;
+  /** When remembered logins were last ended. */
+  revokedAt: number | null;
   createdAt: number;
 }
 
@@ -46,7 +51,17 @@ const OPTIONAL = [
 ] as const;
 const GIVEN = ['realm', 'name', 'status', 'createdAt', ...OPTIONAL];
 const INSERTED = [...GIVEN, 'nameKey', 'importId'];
-const FIELDS = selectList(['id', ...GIVEN, 'lockedUntil', 'failures', 'failureStreak', 'enrolledAt']);
+const FIELDS = selectList([
+  'id',
+  ...GIVEN,
+  'lockedUntil',
+  'failures',
+  'failureStreak',
+  'enrolledAt',
+  'pushStrikes',
+  'pushBlockedUntil',
+  'revokedAt',
+]);
 const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
 const INSERT = `${insertInto('users', INSERTED)} ON CONFLICT (realm, name_key)`;
 const TAKE_OVER = INSERTED.map(columnOf).map((column) => `${column} = excluded.${column}`);

@@ -18,6 +18,8 @@ export interface BindContext {
   application: ApplicationOn<'ldap'>;
   source: string;
   isSecure: boolean;
+  /** Aborted when the client hangs up. */
+  signal: AbortSignal;
   service: Service;
   upstream: Upstream;
   /** Absent for a local directory, which has nothing to relay to. */
@@ -56,11 +58,14 @@ export async function bind(message: Message, context: BindContext): Promise<Bind
     field: request.password?.toString() ?? '',
     fault: faultIn(request, context),
     canPrompt: false,
+    signal: context.signal,
     serviceAccounts: application.ldap.service_accounts,
     repeatWindow: application.ldap.repeat_window,
     checkPassword: servers && ((identity, password) => checkPassword(servers, identity, password)),
   });
-  if (outcome?.result !== 'accepted') return refusalFor(outcome);
+  // On any other refusal the directory's controls would show that the user exists.
+  const isAboutExpiry = outcome?.reason === 'password_expired' || outcome?.reason === 'password_must_change';
+  if (outcome?.result !== 'accepted') return { ...refusalFor(outcome), controls: isAboutExpiry ? controls : undefined };
   // With `check_password: false` nothing was bound upstream, and an earlier bind's rights must not linger there.
   if (!controls) upstream.close();
   return { ...SUCCESS, controls, identity: outcome.person.identity };
@@ -70,6 +75,8 @@ function faultIn({ name, password }: BindRequest, { application, isSecure }: Bin
   if (!password)
     return { denied: 'unsupported_method', hint: 'The client used SASL or Sicily. Set it to simple binds.' };
   if (application.ldap.require_tls && !isSecure) return { denied: 'tls_required' };
+  // Even where no password is checked: a client means this as an anonymous bind (RFC 4513 section 5.1.2).
+  if (password.length === 0) return { denied: 'empty_password' };
   if (!isUtf8(name) || !isUtf8(password)) return { denied: 'invalid_encoding', hint: 'Set the client to UTF-8.' };
   return undefined;
 }

@@ -112,7 +112,8 @@ export class Session {
 
   async #bind(message: Message): Promise<void> {
     const { application, source } = this.origin;
-    const context = { application, source, isSecure: this.#client.isSecure, service: this.service };
+    const { isSecure, signal } = this.#client;
+    const context = { application, source, isSecure, signal, service: this.service };
     const servers = this.#servers();
     this.#identity = undefined;
     // RFC 4511 section 4.2.1: what is outstanding ends before a bind begins.
@@ -133,7 +134,7 @@ export class Session {
     const isRelayedAsBound = this.#identity && this.#upstream.isOpen;
     if (isExtended(message, Oid.WhoAmI) && !isRelayedAsBound) return this.#send(message, [whoAmI(this.#identity)]);
     if (!servers) {
-      const rootDse = localRootDse(message, this.service.secureContext !== undefined);
+      const rootDse = localRootDse(message, this.service.certificate !== undefined);
       const refusal = { code: ResultCode.UnwillingToPerform, diagnostic: 'a local directory serves only binds' };
       return rootDse ? this.#send(message, rootDse) : this.#refuse(message, refusal);
     }
@@ -169,7 +170,7 @@ export class Session {
   /** RFC 4511 section 4.14 */
   #startTls(message: Message): void {
     const answer = (result: LdapResult): Buffer => encodeMessage(message.id, encodeNamedResponse(result, Oid.StartTls));
-    if (!this.service.secureContext) {
+    if (!this.service.certificate) {
       this.#tell('operation_refused', 'StartTLS needs the tls section of the configuration');
       this.#client.send([answer({ code: ResultCode.ProtocolError, diagnostic: 'TLS is not configured' })]);
     } else if (this.#client.isSecure || this.#upstream.outstanding > 0) {
@@ -182,7 +183,7 @@ export class Session {
   }
 
   #secure(lastClearText?: Buffer): void {
-    const { secureContext } = this.service;
+    const secureContext = this.service.certificate?.context;
     const onFailure = (error: Error): void => this.#tell('tls_failed', codeOf(error) ?? error.message);
     if (secureContext) this.#client.startTls(secureContext, onFailure, lastClearText);
     else this.#client.end();

@@ -18,7 +18,7 @@ import type { Service } from '../service.js';
 import { type Admitted, admit, type Dropped, type RadiusApplication } from './admission.js';
 import { readCredentials } from './credentials.js';
 import { replyAttributes } from './reply-attributes.js';
-import { Retransmissions } from './retransmissions.js';
+import { Retransmissions, STAY_SILENT } from './retransmissions.js';
 
 /** Room that a request's Proxy-States must leave for a prompt and its State. */
 const MIN_ROOM_BYTES = 512;
@@ -66,6 +66,8 @@ export class RadiusGateway {
     const outcome = await this.service.login({ ...credentials, application, source, canPrompt: true, wantsGroups });
     // Silence makes the client try its next server; a reject would end the login.
     if (!outcome || outcome.result === 'unavailable') return undefined;
+    // The retry gets the answer. A reject here could reach the client first, and end its login.
+    if (outcome.reason === 'push_superseded') return STAY_SILENT;
 
     const attributes =
       outcome.result === 'accepted' ? this.#grant(outcome, application, room, source) : explain(outcome);

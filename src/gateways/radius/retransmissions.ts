@@ -6,6 +6,9 @@ import { type Clock, SECOND } from '../../core/clock.js';
 const GENERATION = 15 * SECOND;
 const MAX_REPLIES_IN_A_GENERATION = 50_000;
 
+/** A silence that is the answer, and so is kept for the copies. */
+export const STAY_SILENT = Buffer.alloc(0);
+
 type Reply = Buffer | undefined;
 
 /** A copy of a request starts nothing: it is ignored while the first is at work, and then gets the same bytes. */
@@ -24,15 +27,15 @@ export class Retransmissions {
     const key = hash('sha256', `${from.address} ${from.port} ${port} ${request.toString('latin1')}`, 'base64');
     if (this.#pending.has(key)) return undefined;
     const stored = this.#recent.get(key) ?? this.#older.get(key);
-    if (stored) return Buffer.from(stored, 'latin1');
+    if (stored !== undefined) return stored ? Buffer.from(stored, 'latin1') : undefined;
 
     this.#pending.add(key);
     try {
       const reply = await answer();
       this.#age();
-      // Silence is not kept: the copy may find the directory back.
+      // Other silence is not kept: the copy may find the directory back.
       if (reply) this.#recent.set(key, reply.toString('latin1'));
-      return reply;
+      return reply?.length ? reply : undefined;
     } finally {
       this.#pending.delete(key);
     }

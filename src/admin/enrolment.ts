@@ -1,0 +1,156 @@
+import { randomBytes } from 'node:crypto';
+import { isoTime } from '../core/clock.js';
+import type { Pairing } from '../core/device-protocol.js';
+import { Refusal } from '../core/errors.js';
+import type { Invitation } from '../core/web-api.js';
+import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import type { FactorContext } from '../factors/factor.js';
+import { invitationFingerprint, inviteByCode, inviteByLink } from '../factors/invitation.js';
+import { findStep } from '../factors/otp.js';
+import { barredByStanding } from '../login/standing.js';
+import type { StoredInvitation } from '../store/invitations.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
+import { encodeSeed, otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
+import { type Admin, factorContext, recordChange } from './admin.js';
+import { ensureRecord, subjectNamed } from './lookup.js';
+import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
+import { parseTime } from './user-settings.js';
+
+/** Each is more right answers for a guesser. */
+const MAX_SELF_ENROLLED = 10;
+
+export interface EnrolmentLink {
+  url: string;
+  user: string;
+  expires: string | null;
+  new_user: boolean;
+}
+
+/** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
+export async function createEnrolmentLink(admin: Admin, name: string, valid: string): Promise<EnrolmentLink> {
+  const publicUrl = publicUrlFor(admin);
+  const expiresAt = parseTime(valid, admin.clock());
+  if (expiresAt <= admin.clock()) throw new Refusal('invalid', 'the link would have expired already');
+  const subject = await subjectNamed(admin, name);
+  return admin.store.write(async (tables) => {
+    const { user, isNew } = await ensureRecord(admin, tables, subject);
+    if (barredByStanding(user, admin.clock())) {
+      throw new Refusal(
+        'conflict',
+        `${user.name} is disabled, expired or locked, so a link would not work; see "user show"`,
+      );
+    }
+    await tables.invitations.removeAll(user.id);
+    const url = await inviteByLink(publicUrl, user.id, 'admin', expiresAt, factorContext(admin, tables));
+    await recordChange(admin, tables, 'enroll_link_created', user, `Expires ${isoTime(expiresAt)}.`);
+    return { url, user: user.name, expires: isoTime(expiresAt), new_user: isNew };
+  });
+}
+
+export function publicUrlFor({ config }: Admin): string {
+  if (config.public_url) return config.public_url;
+  throw new Refusal('invalid', 'enrolment needs an https:// entry in listen, and public_url');
+}
+
+/** Uses nothing up. */
+export async function readInvitation(admin: Admin, key: string): Promise<Omit<Invitation, 'pair_qr' | 'totp_qr'>> {
+  const { user, invitation } = await invited(key, factorContext(admin, admin.store.read));
+  const { issuer } = admin.config;
+  const spec = offeredToken(admin, invitation);
+  return {
+    user: user.name,
+    issuer,
+    expires: new Date(invitation.expiresAt).toISOString(),
+    pair_url: `${publicUrlFor(admin)}/app/#${encodeURIComponent(key)}`,
+    totp_secret: encodeSeed(spec.seed),
+    totp_uri: otpauthUri(spec, issuer, user.name),
+  };
+}
+
+export function createPairingCode(admin: Admin, key: string): Promise<string> {
+  return admin.store.write(async (tables) => {
+    const context = factorContext(admin, tables);
+    return inviteByCode((await invited(key, context)).invitation, context);
+  });
+}
+
+/** The token exists only once the user's app has shown a right code, which is thereby spent. */
+export function confirmToken(admin: Admin, key: string, code: string): Promise<void> {
+  return admin.store.write(async (tables) => {
+    const { user, invitation } = await invited(key, factorContext(admin, tables));
+    const spec = offeredToken(admin, invitation);
+    const step = findStep({ ...spec, drift: 0 }, spec.seed, code.replace(/\s/g, ''), admin.clock());
+    if (step === undefined) {
+      throw new Refusal(
+        'invalid',
+        'That code is not right. Type the one that the app shows now, and check that the phone sets its time automatically.',
+      );
+    }
+    const serial = await enrol(admin, tables, user, { ...spec, counter: step + 1 }, 'Authenticator app');
+    await recordChange(
+      { ...admin, actor: `link:${invitation.origin}` },
+      tables,
+      'token_added',
+      user,
+      `Serial ${serial}.`,
+    );
+  });
+}
+
+/** The caller has checked that the device holds the private half of `publicKey`. */
+export function pairDevice(admin: Admin, key: string, publicKey: Buffer, label: string): Promise<Pairing> {
+  return admin.store.write(async (tables) => {
+    const { user, invitation } = await invited(key, factorContext(admin, tables));
+    const spec = readToken({}, randomBytes(NEW_SEED_BYTES));
+    const serial = await enrol(admin, tables, user, spec, checkedLabel(label));
+    await tables.devices.add(serial, publicKey);
+    await recordChange(
+      { ...admin, actor: `link:${invitation.origin}` },
+      tables,
+      'device_paired',
+      user,
+      `Serial ${serial}.`,
+    );
+    return { device: serial, user: user.name, issuer: admin.config.issuer, totp_seed: spec.seed.toString('base64url') };
+  });
+}
+
+async function invited(key: string, context: FactorContext): Promise<{ user: User; invitation: StoredInvitation }> {
+  const { tables, vault, now } = context;
+  const find = (): Promise<StoredInvitation | undefined> =>
+    tables.invitations.find(invitationFingerprint(vault, key), now);
+  const first = await find();
+  const user = first && (await tables.users.byId(first.userId));
+  // Looked up again now that the user's row is held, since a rival may have used it meanwhile.
+  const invitation = user && (await find());
+  if (!user || !invitation || (invitation.origin === 'password' && (await hasFactor(user, context)))) {
+    throw new Refusal('not_found', 'This link or code has been used, has expired, or is mistyped. Ask for a new one.');
+  }
+  if (barredByStanding(user, now))
+    throw new Refusal('conflict', 'This account is locked or disabled. Ask your help desk.');
+  return { user, invitation };
+}
+
+async function hasFactor(user: User, context: FactorContext): Promise<boolean> {
+  const credentials = await credentialsOf(user, context);
+  return isEnrolled(user, credentials) || credentials.some(({ isUsable }) => isUsable);
+}
+
+/** The seed follows from the invitation, so the page shows the same QR code each time and nothing is stored. */
+function offeredToken({ store }: Admin, { fingerprint }: StoredInvitation): TokenSpec {
+  return readToken(
+    {},
+    store.vault.fingerprint('offered seed', fingerprint.toString('hex')).subarray(0, NEW_SEED_BYTES),
+  );
+}
+
+async function enrol(admin: Admin, tables: Tables, user: User, spec: TokenSpec, label: string): Promise<string> {
+  if ((await tables.tokens.of(user.id)).length >= MAX_SELF_ENROLLED) {
+    throw new Refusal('conflict', `You have ${MAX_SELF_ENROLLED} authenticators already. Remove one first.`);
+  }
+  const serial = serialFor(admin.store.vault, user, spec);
+  await tables.tokens.add({ ...sealToken(admin, serial, spec), label }, user.id);
+  await tables.invitations.removeAll(user.id);
+  return serial;
+}

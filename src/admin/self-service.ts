@@ -1,0 +1,159 @@
+import { randomBytes } from 'node:crypto';
+import { FOREVER, isoTime, MINUTE } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import type { Account, RecentLogin } from '../core/web-api.js';
+import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
+import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
+import { isPushSuspended } from '../login/push-backoff.js';
+import { revokeTrust } from '../login/revoke.js';
+import { barredByStanding } from '../login/standing.js';
+import type { AuditRecord } from '../store/audit.js';
+import type { Tables } from '../store/tables.js';
+import type { Token } from '../store/tokens.js';
+import type { User } from '../store/users.js';
+import { type Admin, factorContext, recordChange } from './admin.js';
+import { publicUrlFor } from './enrolment.js';
+import { checkedLabel, dropToken } from './tokens.js';
+
+export const SESSION_LENGTH = 15 * MINUTE;
+const RECOVERY_CODES = 10;
+const LOGINS_SHOWN = 15;
+
+/** For a user who has just passed both factors. Gives the cookie's value. */
+export async function openSession({ store, clock }: Admin, userId: number): Promise<string> {
+  const cookie = randomBytes(32).toString('hex');
+  await store.write((tables) =>
+    tables.sessions.add(store.vault.fingerprint('session', cookie), userId, clock() + SESSION_LENGTH),
+  );
+  return cookie;
+}
+
+/** What a user can do to their own record. Each call checks the session and the user's standing afresh. */
+export class SelfService {
+  readonly #session: Buffer;
+
+  constructor(
+    private readonly admin: Admin,
+    cookie: string,
+  ) {
+    this.#session = admin.store.vault.fingerprint('session', cookie);
+  }
+
+  async account(): Promise<Account> {
+    const { store, config, clock } = this.admin;
+    const user = await this.#user(store.read);
+    const codes = await store.read.bypassCodes.of(user.id);
+    const records = await store.read.audit.latest({ userName: user.name, userId: user.id }, LOGINS_SHOWN * 10);
+    return {
+      user: user.name,
+      issuer: config.issuer,
+      authenticators: (await store.read.tokens.of(user.id)).map(
+        ({ serial, isDevice, type, label, createdAt, lastUsedAt }) => ({
+          serial,
+          kind: isDevice ? 'push' : type,
+          label,
+          created: new Date(createdAt).toISOString(),
+          last_used: isoTime(lastUsedAt),
+        }),
+      ),
+      may_remove_last: this.#isFactorOptional(user),
+      recovery_codes: codes.filter(({ usesLeft, expiresAt }) => usesLeft > 0 && expiresAt > clock()).length,
+      push_suspended: isPushSuspended(user),
+      logins: records.flatMap(asRecentLogin).slice(0, LOGINS_SHOWN),
+    };
+  }
+
+  rename(serial: string, label: string): Promise<void> {
+    return this.#change(async (tables, user, admin) => {
+      await tables.tokens.setLabel(ownToken(await tables.tokens.of(user.id), serial), checkedLabel(label));
+      await recordChange(admin, tables, 'token_renamed', user, `Serial ${serial}.`);
+    });
+  }
+
+  remove(serial: string): Promise<void> {
+    return this.#change(async (tables, user, admin) => {
+      const tokens = await tables.tokens.of(user.id);
+      const token = ownToken(tokens, serial);
+      if (tokens.length > 1) return dropToken(admin, tables, user, token, this.#session);
+      if (!this.#isFactorOptional(user))
+        throw new Refusal('conflict', 'This is your only authenticator. Add another before you remove it.');
+      // Staying enrolled with nothing left would lock them out of what a password alone opens.
+      await tables.users.removeFactors(user);
+      await tables.users.change(await revokeTrust(tables, user, admin.clock(), this.#session), { enrolledAt: null });
+      await recordChange(admin, tables, 'user_reset', user, `Serial ${serial} was the last.`);
+    });
+  }
+
+  /** Gives an enrolment link. */
+  invite(): Promise<string> {
+    return this.#change(async (tables, user, admin) => {
+      await recordChange(admin, tables, 'enroll_link_created', user);
+      return inviteByLink(
+        publicUrlFor(admin),
+        user.id,
+        'portal',
+        admin.clock() + SHORT_VALIDITY,
+        factorContext(admin, tables),
+      );
+    });
+  }
+
+  /** They replace all earlier codes, so that a lost sheet can be made worthless. */
+  makeRecoveryCodes(): Promise<string[]> {
+    return this.#change(async (tables, user, admin) => {
+      for (const earlier of await tables.bypassCodes.of(user.id)) await tables.bypassCodes.remove(earlier);
+      const codes = Array.from({ length: RECOVERY_CODES }, generateBypassCode);
+      for (const code of codes) {
+        const fingerprint = bypassFingerprint(admin.store.vault, code);
+        await tables.bypassCodes.add({
+          userId: user.id,
+          fingerprint,
+          usesLeft: 1,
+          expiresAt: FOREVER,
+          createdAt: admin.clock(),
+        });
+      }
+      await recordChange(admin, tables, 'bypass_codes_created', user, `Count ${RECOVERY_CODES}, as recovery codes.`);
+      return codes;
+    });
+  }
+
+  logOut(): Promise<void> {
+    return this.admin.store.write((tables) => tables.sessions.remove(this.#session));
+  }
+
+  async #change<Result>(change: (tables: Tables, user: User, admin: Admin) => Promise<Result>): Promise<Result> {
+    // A stranger's request should cost no write.
+    await this.#user(this.admin.store.read);
+    return this.admin.store.write(async (tables) => {
+      const user = await this.#user(tables);
+      return change(tables, user, { ...this.admin, actor: `portal:${user.name}` });
+    });
+  }
+
+  async #user(tables: Tables): Promise<User> {
+    const now = this.admin.clock();
+    const id = await tables.sessions.userIdOf(this.#session, now);
+    const user = id === undefined ? undefined : await tables.users.byId(id);
+    if (!user || barredByStanding(user, now))
+      throw new Refusal('unauthenticated', 'Your session has ended. Log in again.');
+    return user;
+  }
+
+  #isFactorOptional({ realm }: User): boolean {
+    const applications = this.admin.config.applications.filter(({ directory }) => directory.realm === realm);
+    return applications.length > 0 && applications.every(({ policy }) => policy.unenrolled === 'allow');
+  }
+}
+
+function ownToken(tokens: Token[], serial: string): Token {
+  const token = tokens.find((own) => own.serial === serial);
+  if (!token) throw new Refusal('not_found', 'You have no such authenticator.');
+  return token;
+}
+
+function asRecentLogin({ id, time, application, station, source, result, reason }: AuditRecord): RecentLogin[] {
+  if ((result !== 'accepted' && result !== 'denied') || reason === 'push_superseded') return [];
+  const outcome = reason === 'push_fraud' ? 'reported' : result;
+  return [{ id, time: new Date(time).toISOString(), application, source: station ?? source, outcome }];
+}

@@ -1,0 +1,89 @@
+/* What the daemon and an authenticator agree on. docs/device-protocol.md describes it. Browsers load this file too. */
+
+export const DEVICE_API = '/device/v1';
+
+export const Header = {
+  Device: 'sallyport-device',
+  Time: 'sallyport-time',
+  Nonce: 'sallyport-nonce',
+  Signature: 'sallyport-signature',
+} as const;
+
+/** Stands for the device's id in the request that pairs it. */
+export const NEW_DEVICE = 'new';
+
+export const DECISIONS = ['approve', 'deny', 'fraud'] as const;
+export type Decision = (typeof DECISIONS)[number];
+
+export interface Pairing {
+  device: string;
+  user: string;
+  issuer: string;
+  /** For codes without a network: SHA-1, six digits, 30 seconds. In base64url. */
+  totp_seed: string;
+}
+
+/** Everything that the user is shown. */
+export interface Display {
+  application: string;
+  user: string;
+  /** The end user's address as the client reported it, or else the client's own. */
+  source: string;
+  time: string;
+  expires: string;
+  needs_number: boolean;
+}
+
+export interface OpenRequest {
+  id: string;
+  nonce: string;
+  /** A Display as JSON. It is signed as this very text, so nobody needs a canonical form of JSON. */
+  display: string;
+}
+
+export interface Inbox {
+  /** Changes whenever `requests` does. */
+  version: string;
+  requests: OpenRequest[];
+  push_suspended: boolean;
+  vapid_key: string;
+  time: number;
+}
+
+export interface Answer {
+  decision: Decision;
+  number?: number;
+  signature: string;
+}
+
+/** The JSON form of a browser's PushSubscription. */
+export interface Subscription {
+  endpoint: string;
+  keys: { p256dh: string; auth: string };
+}
+
+/** The body of every HTTP error. */
+export interface Problem {
+  code: string;
+  detail: string;
+  /** The server's clock, so that a device whose own is wrong can sign again. */
+  time?: number;
+}
+
+export interface RequestParts {
+  device: string;
+  method: string;
+  /** With its query. */
+  path: string;
+  time: string;
+  nonce: string;
+  body: string;
+}
+
+export function requestText({ device, method, path, time, nonce, body }: RequestParts): string {
+  return ['sallyport-request-v1', device, method, path, time, nonce, body].join('\n');
+}
+
+export function answerText({ id, nonce, display }: OpenRequest, decision: Decision, number?: number): string {
+  return ['sallyport-answer-v1', id, nonce, decision, number ?? '', display].join('\n');
+}

@@ -1,0 +1,48 @@
+/* What the enrolment page and the portal exchange with the daemon. Browsers load this file too. */
+
+/** A form on another site cannot set a header, and a script there cannot without CORS, which is never granted. */
+export const CSRF_HEADER = 'x-sallyport-page';
+
+export interface Invitation {
+  user: string;
+  issuer: string;
+  expires: string;
+  /** Opens the authenticator and pairs it. Each `…_qr` is the same as a data: URL of an image. */
+  pair_url: string;
+  pair_qr: string;
+  totp_secret: string;
+  totp_uri: string;
+  totp_qr: string;
+}
+
+export type PortalStep =
+  | { status: 'accepted' }
+  | { status: 'challenge'; state: string; offers_push: boolean }
+  | { status: 'push'; state: string; number?: number }
+  | { status: 'enroll'; url: string };
+
+export interface Authenticator {
+  serial: string;
+  kind: 'push' | 'totp' | 'hotp';
+  label: string | null;
+  created: string;
+  last_used: string | null;
+}
+
+export interface RecentLogin {
+  id: number;
+  time: string;
+  application: string | null;
+  source: string | null;
+  outcome: 'accepted' | 'denied' | 'reported';
+}
+
+export interface Account {
+  user: string;
+  issuer: string;
+  authenticators: Authenticator[];
+  may_remove_last: boolean;
+  recovery_codes: number;
+  push_suspended: boolean;
+  logins: RecentLogin[];
+}

@@ -1,0 +1,35 @@
+import type { FastifyInstance } from 'fastify';
+import qrcode from 'qrcode';
+import { z } from 'zod';
+import { confirmToken, createPairingCode, readInvitation } from '../../admin/enrolment.js';
+import type { Invitation } from '../../core/web-api.js';
+import type { Service } from '../service.js';
+import { refuseOtherSites, tightlyLimited } from './guards.js';
+import { bodyOf } from './problems.js';
+
+const keyed = z.object({ key: z.string().max(100) });
+const confirmation = keyed.extend({ code: z.string().max(100) });
+
+/** The routes behind the enrolment page. The link's key is their only credential. */
+export function enrolmentApi(app: FastifyInstance, service: Service): void {
+  const options = { ...tightlyLimited(service), preValidation: refuseOtherSites };
+
+  app.post('/enroll/api/invitation', options, async (request): Promise<Invitation> => {
+    const invitation = await readInvitation(service.admin('link'), bodyOf(request, keyed).key);
+    return { ...invitation, pair_qr: await qrImage(invitation.pair_url), totp_qr: await qrImage(invitation.totp_uri) };
+  });
+
+  app.post('/enroll/api/pairing-code', options, async (request) => ({
+    code: await createPairingCode(service.admin('link'), bodyOf(request, keyed).key),
+  }));
+
+  app.post('/enroll/api/token', options, async (request) => {
+    const { key, code } = bodyOf(request, confirmation);
+    await confirmToken(service.admin('link'), key, code);
+    return {};
+  });
+}
+
+async function qrImage(text: string): Promise<string> {
+  return `data:image/svg+xml;base64,${btoa(await qrcode.toString(text, { type: 'svg', margin: 3 }))}`;
+}

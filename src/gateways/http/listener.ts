@@ -1,0 +1,114 @@
+import { setMaxListeners } from 'node:events';
+import type { Server } from 'node:https';
+import type { Socket } from 'node:net';
+import { isIP } from 'node:net';
+import rateLimit from '@fastify/rate-limit';
+import Fastify, { type FastifyInstance } from 'fastify';
+import type { HttpService } from '../../config/http-schema.js';
+import { isServedBy, type Listener } from '../../config/listener-schema.js';
+import { specificity } from '../../config/network.js';
+import { MINUTE, SECOND } from '../../core/clock.js';
+import { FairShare } from '../fair-share.js';
+import type { OpenListener, Service } from '../service.js';
+import { deviceApi } from './device-api.js';
+import { enrolmentApi } from './enrolment-api.js';
+import { SECURITY_HEADERS } from './guards.js';
+import { servePages } from './pages.js';
+import { portalApi } from './portal-api.js';
+import { answerErrorsAsProblems, NOT_FOUND } from './problems.js';
+
+const MAX_BODY_BYTES = 16 * 1024;
+const MAX_CONNECTIONS = 20_000;
+const TIME_TO_SEND_A_REQUEST = 15 * SECOND;
+const TIME_TO_FINISH = 2 * SECOND;
+
+export async function listenHttp(listener: Listener, service: Service): Promise<OpenListener> {
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const app = createApp(listener, service);
+  const sockets = admitConnections(app.server as Server, listener, service);
+
+  app.addHook('onRequest', async (_, reply) => void reply.headers(SECURITY_HEADERS));
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('application/json', { parseAs: 'string' }, (_, body, done) => done(null, body));
+  answerErrorsAsProblems(app, service);
+  await app.register(rateLimit, {
+    max: () => service.config.limits.http_requests_per_minute,
+    timeWindow: MINUTE,
+    cache: 50_000,
+  });
+
+  // Looked up on each request, so that a reload changes what is served without closing the port.
+  const serves = (name: HttpService): boolean =>
+    service.config.listen.some((now) => now.url === listener.url && isServedBy(now, name));
+  const offer = (name: HttpService, addRoutes: (scope: FastifyInstance) => void): unknown =>
+    app.register(async (scope) => {
+      scope.addHook('onRequest', async () => {
+        if (!serves(name)) throw NOT_FOUND;
+      });
+      addRoutes(scope);
+    });
+
+  servePages(app, 'assets');
+  app.get('/', (_, reply) => reply.redirect(serves('portal') ? '/portal/' : '/app/'));
+  offer('authenticator', (scope) => {
+    servePages(scope, 'app');
+    servePages(scope, 'enroll');
+    deviceApi(scope, service, closing.signal);
+    enrolmentApi(scope, service);
+  });
+  offer('portal', (scope) => servePages(scope, 'portal'));
+  offer('portal', (scope) => portalApi(scope, service));
+
+  await app.listen({ host: listener.host, port: listener.port, ipv6Only: true });
+  return {
+    async close() {
+      closing.abort();
+      const idle = setInterval(() => app.server.closeIdleConnections(), 50);
+      const deadline = setTimeout(() => {
+        for (const socket of sockets) socket.destroy();
+      }, TIME_TO_FINISH);
+      await app.close();
+      clearInterval(idle);
+      clearTimeout(deadline);
+    },
+  };
+}
+
+function createApp({ scheme }: Listener, service: Service): FastifyInstance {
+  const timeouts = { headersTimeout: TIME_TO_SEND_A_REQUEST, connectionsCheckingInterval: 5 * SECOND };
+  const options = {
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: TIME_TO_SEND_A_REQUEST,
+    routerOptions: { maxParamLength: 4096 },
+    trustProxy: (address: string) =>
+      isIP(address ?? '') !== 0 && specificity(service.config.trusted_proxies ?? [], address) >= 0,
+  };
+  if (scheme === 'http') return Fastify({ ...options, http: timeouts });
+  const https = { ...service.certificate?.credentials, ...timeouts, handshakeTimeout: TIME_TO_SEND_A_REQUEST };
+  return Fastify({ ...options, https }) as unknown as FastifyInstance;
+}
+
+/** Bounds the connections, and gives each new one the current certificate. */
+function admitConnections(server: Server, listener: Listener, service: Service): Set<Socket> {
+  const sockets = new Set<Socket>();
+  const shares = new FairShare();
+  let presented = service.certificate;
+  server.prependListener('connection', (socket: Socket) => {
+    if (listener.scheme === 'https' && service.certificate && service.certificate !== presented) {
+      presented = service.certificate;
+      server.setSecureContext(presented.credentials);
+    }
+    const source = socket.remoteAddress ?? '';
+    const release = shares.take(source, MAX_CONNECTIONS);
+    sockets.add(socket);
+    socket.once('close', () => {
+      sockets.delete(socket);
+      release?.();
+    });
+    if (release) return;
+    service.notices.tell('too_many_connections', source, { detail: listener.url });
+    setImmediate(() => socket.destroy());
+  });
+  return sockets;
+}

@@ -1,0 +1,79 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import type { Problem } from '../../core/device-protocol.js';
+import { Outage, Refusal, type RefusalCode } from '../../core/errors.js';
+import type { Service } from '../service.js';
+
+/** A refusal with its status. The message is shown to the user. */
+export class HttpProblem extends Error {
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const UNAVAILABLE = new HttpProblem(
+  503,
+  'unavailable',
+  'The server cannot do this right now. Try again in a moment.',
+);
+export const NOT_FOUND = new HttpProblem(404, 'no_such_page', 'There is nothing at this address.');
+
+const REFUSAL_STATUS: Record<RefusalCode, number> = {
+  invalid: 400,
+  unauthenticated: 401,
+  not_found: 404,
+  conflict: 409,
+};
+/** These come in ordinary use, or are in the audit record already. */
+const NOT_WORTH_A_WARNING = ['no_such_page', 'unauthenticated', 'login_failed', 'unavailable'];
+
+export function answerErrorsAsProblems(app: FastifyInstance, service: Service): void {
+  app.setNotFoundHandler(() => Promise.reject(NOT_FOUND));
+  app.setErrorHandler((error, request, reply) => {
+    const { status, code, message } = asProblem(error, service);
+    if (!NOT_WORTH_A_WARNING.includes(code)) {
+      service.notices.tell('http_refused', request.ip, { detail: `${code} at ${request.routeOptions.url}` });
+    }
+    const problem: Problem = { code, detail: message, time: service.clock() };
+    return reply
+      .code(status)
+      .type('application/problem+json')
+      .send({ status, ...problem });
+  });
+}
+
+function asProblem(error: unknown, { log }: Service): HttpProblem {
+  if (error instanceof HttpProblem) return error;
+  if (error instanceof Refusal) return new HttpProblem(REFUSAL_STATUS[error.code], error.code, error.message);
+  const { statusCode = 500, message } = error as { statusCode?: number; message: string };
+  if (statusCode === 429)
+    return new HttpProblem(429, 'rate_limited', 'Too many requests. Wait a minute, then try again.');
+  if (statusCode < 500) return new HttpProblem(statusCode, statusCode === 413 ? 'too_large' : 'invalid', message);
+  log.error(
+    error instanceof Outage ? { reason: error.reason, hint: message } : { err: error },
+    'an HTTP request failed',
+  );
+  return UNAVAILABLE;
+}
+
+/** Bodies arrive as text, since a device signs those very bytes. */
+export function bodyOf<Schema extends z.ZodType>(request: FastifyRequest, schema: Schema): z.output<Schema> {
+  let content: unknown;
+  try {
+    content = JSON.parse(String(request.body));
+  } catch {
+    throw new HttpProblem(400, 'invalid', 'The body is not JSON.');
+  }
+  return checked(content, schema);
+}
+
+export function checked<Schema extends z.ZodType>(content: unknown, schema: Schema): z.output<Schema> {
+  const { data, error } = schema.safeParse(content);
+  const [issue] = error?.issues ?? [];
+  if (issue) throw new HttpProblem(400, 'invalid', `${issue.path.join('.') || 'body'}: ${issue.message}`);
+  return data as z.output<Schema>;
+}

@@ -1,0 +1,126 @@
+import { randomBytes, randomInt } from 'node:crypto';
+import type { Display } from '../core/device-protocol.js';
+import { printable } from '../core/names.js';
+import { type Denial, isDenial } from '../core/reasons.js';
+import type { Push } from '../store/pushes.js';
+import type { Case, Ruling } from './case.js';
+import { canPrompt, issueChallenge } from './challenge.js';
+import { deny } from './outcome.js';
+import { barredFromPush, pauseAfter } from './push-backoff.js';
+import { looksRepeated, REPEAT_ADVICE } from './recent-factor.js';
+
+const PUSH_KEYWORD = /^push(?::(\d+))?$/;
+/** A push ends this long before `timeout`, so that the reject arrives within it. */
+const REPLY_MARGIN = 400;
+const MAX_SHOWN_SOURCE = 100;
+
+interface Matching {
+  number: number | null;
+  isShown: boolean;
+}
+
+export function hasDevice({ credentials }: Case): boolean {
+  return credentials.some(({ factor }) => factor === 'push');
+}
+
+/** Sends a push or joins the open one, if the user asked for that or `auto` mode implies it. */
+export async function requestPush(login: Case): Promise<Ruling> {
+  const { answer, application, challenge } = login;
+  const isAsked = PUSH_KEYWORD.test(answer ?? '');
+  const isImplied = answer === undefined && (application.mode === 'auto' || challenge !== undefined);
+  if (!hasDevice(login) || !(isAsked || isImplied)) return undefined;
+
+  const ruling = await sendOrJoin(login);
+  if (!isDenial(ruling)) return ruling;
+  // Where push cannot be had for a while, someone who did not ask for it is better served by a prompt for a code.
+  if (!isAsked && !challenge && canPrompt(login) && ruling.denied !== 'push_in_progress') return undefined;
+  login.attempt.factor = 'push';
+  return deny(ruling);
+}
+
+/** Any text answers the prompt that went with a push. The push is what can be used only once. */
+export async function resumePush(login: Case): Promise<Ruling> {
+  const { challenge, tables, attempt } = login;
+  if (!challenge?.pushId) return undefined;
+  const push = await tables.pushes.byId(challenge.pushId);
+  if (!push) return deny({ denied: 'challenge_invalid' });
+  attempt.factor = 'push';
+  return { result: 'challenge', reason: 'push_joined', push: await tables.pushes.handOver(push, randomId()) };
+}
+
+async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefined> | Denial> {
+  const { application, tables, user, now, attempt } = login;
+  const matching = matchingFor(login);
+  if (isDenial(matching)) return matching;
+
+  const joinKey = joinKeyOf(login);
+  const earlier = (await tables.pushes.of(user.id)).find((push) => push.application === application.name);
+  const isOpen = earlier && earlier.expiresAt > now && (earlier.status === 'pending' || earlier.status === 'approved');
+  if (isOpen && !(joinKey && earlier.joinKey?.equals(joinKey)))
+    return { denied: 'push_in_progress', hint: joinAdvice(login) };
+  const bar = isOpen ? undefined : barredFromPush(user, now);
+  if (bar) return bar;
+  if (earlier && !isOpen) await tables.pushes.take(earlier);
+
+  attempt.factor = 'push';
+  const push = isOpen ? await tables.pushes.handOver(earlier, randomId()) : await send(login, matching, joinKey);
+  const hint = (await looksRepeated(login)) ? REPEAT_ADVICE : undefined;
+  const waiting = { result: 'challenge', reason: isOpen ? 'push_joined' : 'push_sent', push, hint } as const;
+  if (!matching.isShown && !(application.push_wait === 'challenge' && canPrompt(login))) return waiting;
+
+  const number = matching.isShown ? (push.number ?? undefined) : undefined;
+  const prompt = `${number ? `Type ${number} in your authenticator and approve` : 'Approve the login in your authenticator'}. Then send any text here: `;
+  return { ...waiting, state: await issueChallenge(login, push), prompt, number };
+}
+
+async function send(login: Case, { number }: Matching, joinKey: Buffer | null): Promise<Push> {
+  const { application, attempt, user, tables, now } = login;
+  const expiresAt = attempt.startedAt + application.timeout - REPLY_MARGIN;
+  const display: Display = {
+    application: application.name,
+    user: user.name,
+    source: printable(attempt.request.station ?? attempt.request.source).slice(0, MAX_SHOWN_SOURCE),
+    time: new Date(now).toISOString(),
+    expires: new Date(expiresAt).toISOString(),
+    needs_number: number !== null,
+  };
+  const ids = { id: randomId(), nonce: randomId(), waiter: randomId(), userId: user.id, application: application.name };
+  const push: Push = {
+    ...ids,
+    display: JSON.stringify(display),
+    number,
+    joinKey,
+    status: 'pending',
+    device: null,
+    expiresAt,
+  };
+  await tables.pushes.add(push);
+  const pushStrikes = user.pushStrikes + 1;
+  await tables.users.change(user, { pushStrikes, pushBlockedUntil: pauseAfter(pushStrikes, expiresAt) });
+  return push;
+}
+
+/** A number is either typed with the password, or made here and shown at a prompt. */
+function matchingFor(login: Case): Matching | Denial {
+  const wanted = login.application.policy.number_matching;
+  const typed = PUSH_KEYWORD.exec(login.answer ?? '')?.[1];
+  if (typed !== undefined && wanted !== 'prompt') return { number: Number(typed), isShown: false };
+  if (wanted === 'off') return { number: null, isShown: false };
+  if (wanted !== 'typed' && canPrompt(login)) return { number: randomInt(10, 100), isShown: true };
+  const hint = wanted === 'prompt' ? 'Policy wants the number shown at a prompt, and this client has none.' : undefined;
+  return { denied: 'number_required', hint };
+}
+
+function joinKeyOf({ vault, application, attempt: { request } }: Case): Buffer | null {
+  if (request.station) return vault.fingerprint('join', request.field, 'station', request.station);
+  return application.join_without_station ? vault.fingerprint('join', request.field, 'source', request.source) : null;
+}
+
+function joinAdvice({ application, attempt }: Case): string | undefined {
+  if (attempt.request.station || application.join_without_station) return undefined;
+  return "If this was the client's own retry, lengthen its timeout, or set `join_without_station: true`.";
+}
+
+function randomId(): string {
+  return randomBytes(16).toString('hex');
+}

@@ -1,0 +1,43 @@
+import { SECOND } from '../core/clock.js';
+import type { Case, Ruling } from './case.js';
+
+/** How soon a second identical bind must follow for the log to suggest `repeat_window`. */
+const SUSPECT_REPEAT_WITHIN = 10 * SECOND;
+
+export const REPEAT_ADVICE = 'If this application binds twice for one login, set `repeat_window: 10s`.';
+
+export async function reuseRecentFactor(login: Case): Promise<Ruling> {
+  const { attempt, tables, now } = login;
+  if (attempt.request.needsFactor) return undefined;
+  if (attempt.request.repeatWindow && (await tables.marks.has(repeatMark(login), now))) return 'repeat_window';
+  const remembered = rememberMark(login);
+  return remembered && (await tables.marks.has(remembered, now)) ? 'remembered' : undefined;
+}
+
+/** Reuse never extends these: only a second factor does. */
+export async function notePassedFactor(login: Case): Promise<void> {
+  const { attempt, application, tables, now } = login;
+  const { repeatWindow } = attempt.request;
+  if (repeatWindow || (repeatWindow === 0 && login.collected)) {
+    await tables.marks.set(repeatMark(login), now + (repeatWindow || SUSPECT_REPEAT_WITHIN));
+  }
+  const remembered = rememberMark(login);
+  if (remembered) await tables.marks.set(remembered, now + application.policy.remember);
+}
+
+export async function looksRepeated(login: Case): Promise<boolean> {
+  return login.attempt.request.repeatWindow === 0 && login.tables.marks.has(repeatMark(login), login.now);
+}
+
+/** Each mark includes its period and `revokedAt`, so that changing either forgets it. */
+function repeatMark({ vault, application, user, attempt: { request } }: Case): Buffer {
+  const { source, field, repeatWindow = 0 } = request;
+  return vault.fingerprint('repeat', application.name, user.id, user.revokedAt ?? 0, repeatWindow, source, field);
+}
+
+function rememberMark({ vault, application, user, attempt: { request } }: Case): Buffer | undefined {
+  const { remember } = application.policy;
+  // With no password checked, the station alone would be enough to get in.
+  if (!remember || !request.station || !application.check_password) return undefined;
+  return vault.fingerprint('remember', application.name, user.id, user.revokedAt ?? 0, remember, request.station);
+}

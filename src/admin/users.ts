@@ -41,9 +41,11 @@ export async function setUser(admin: Admin, name: string, settings: UserSettings
 
 export async function unlockUser(admin: Admin, name: string): Promise<UserView> {
   const subject = await knownSubject(admin, name);
+  // Wrong passwords are counted under the directory's first name for an entry, which may have several.
+  const { name: countedAs } = await askDirectory(admin, subject.name).catch(() => subject);
   const unlocked = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
-    await tables.passwordFailures.clearAll(user.realm, subject.name);
+    await tables.passwordFailures.clearAll(user.realm, countedAs);
     await recordChange(admin, tables, 'user_unlocked', user);
     return tables.users.change(user, { ...UNLOCKED, ...PUSH_ALLOWED });
   });

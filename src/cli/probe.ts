@@ -1,7 +1,9 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import { readAudit } from '../admin/audit.js';
+import { showUser } from '../admin/users.js';
 import type { AuditView } from '../admin/views.js';
+import type { Application } from '../config/application-schema.js';
 import { readCertificates } from '../config/certificates.js';
 import { parseEndpoint } from '../config/network.js';
 import type { Config } from '../config/schema.js';
@@ -54,6 +56,7 @@ async function radius(username: string, options: Options, command: Command): Pro
   if (!server || !secret) throw new Refusal('invalid', 'give --server and --secret');
 
   const password = await passwordOf(command);
+  const timeout = timeoutOf(options) ?? (await patienceFor(username, config, local?.application));
   const { probeRadius } = await import('./probe/radius.js');
   await report(command, options.server ? undefined : config, () =>
     probeRadius({
@@ -61,7 +64,7 @@ async function radius(username: string, options: Options, command: Command): Pro
       username,
       password,
       secret,
-      timeout: timeoutOf(options),
+      timeout,
       nasIdentifier: local?.application.radius.nas_identifier,
       answer: async (prompt) => options.code ?? ask(prompt),
     }),
@@ -77,10 +80,9 @@ async function ldap(username: string, options: Options, command: Command): Promi
   const tls = security === 'none' ? {} : trusted(options.caFile, config);
 
   const password = await passwordOf(command);
+  const timeout = timeoutOf(options) ?? (await patienceFor(username, config, local?.application));
   const { probeLdap } = await import('./probe/ldap.js');
-  await report(command, config, () =>
-    probeLdap({ ...server, security, tls, username, password, timeout: timeoutOf(options) }),
-  );
+  await report(command, config, () => probeLdap({ ...server, security, tls, username, password, timeout }));
 }
 
 /** The configured listener must show the configured certificate, whose names need not include a loopback address. */
@@ -95,8 +97,17 @@ async function passwordOf(command: Command): Promise<string> {
   return (await secretOption(command, 'password')) ?? askSecret('password');
 }
 
-function timeoutOf({ timeout }: Options): number {
-  const length = timeout === undefined ? DEFAULT_TIMEOUT : parseDuration(timeout);
+/** Silence is soon a result, unless a push may be waiting for the user. */
+async function patienceFor(username: string, config?: Config, application?: Application): Promise<number> {
+  if (!config?.public_url || !application) return DEFAULT_TIMEOUT;
+  const { realm } = application.directory;
+  const user = await administer(config, (admin) => showUser({ ...admin, realm }, username)).catch(() => undefined);
+  return DEFAULT_TIMEOUT + (user?.factors.includes('push') ? application.timeout : 0);
+}
+
+function timeoutOf({ timeout }: Options): number | undefined {
+  if (timeout === undefined) return undefined;
+  const length = parseDuration(timeout);
   if (!length) throw new Refusal('invalid', `"${timeout}" is not a duration such as 30s`);
   return length;
 }

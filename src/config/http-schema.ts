@@ -63,10 +63,8 @@ export function parseProxyUrl(written: string): URL {
 export const portalSchema = z.strictObject({
   directory: text.optional().describe('The directory whose users log in to the portal. By default the first.'),
   allow_groups: listOf(text).optional().describe('Only members of these groups may log in to the portal.'),
-  policy: policySchema
-    .optional()
-    .meta({
-      title: 'policy',
-      description: 'Overrides the global `policy`. Here `number_matching` is `prompt` unless set.',
-    }),
+  policy: policySchema.optional().meta({
+    title: 'policy',
+    description: 'Overrides the global `policy`. Here `number_matching` is `prompt` unless set.',
+  }),
 });

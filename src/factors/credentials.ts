@@ -20,10 +20,14 @@ export async function spendCode(
   code: string,
 ): Promise<{ factor?: string; denial?: Denial }> {
   const verdicts = credentials.map((credential) => ({ factor: credential.factor, verdict: credential.check(code) }));
-  // A seed that was added twice must not make each of its codes good twice, so any refusal outweighs a match.
+  // A seed that was added twice must not make its codes good twice: any refusal counts, and every match is spent.
   const decisive = verdicts.find(({ verdict }) => isDenial(verdict)) ?? verdicts.find(({ verdict }) => verdict);
-  if (!decisive?.verdict) return { denial: { denied: 'wrong_code' } };
-  const { factor, verdict } = decisive;
-  if (isDenial(verdict)) return { factor, denial: verdict };
-  return (await verdict.spend()) ? { factor } : { factor, denial: { denied: 'code_replayed' } };
+  if (!decisive) return { denial: { denied: 'wrong_code' } };
+  const { factor } = decisive;
+  if (isDenial(decisive.verdict)) return { factor, denial: decisive.verdict };
+  for (const { verdict } of verdicts) {
+    if (verdict && !isDenial(verdict) && !(await verdict.spend()))
+      return { factor, denial: { denied: 'code_replayed' } };
+  }
+  return { factor };
 }

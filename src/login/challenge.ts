@@ -7,6 +7,7 @@ import type { Attempt, LoginContext, LoginRequest, Person } from './types.js';
 
 interface Content {
   person: Person;
+  userId: number | undefined;
   typedName: string;
   /** Present if the prompt only told the user to turn to their phone. */
   pushId?: string;
@@ -36,6 +37,7 @@ export async function issueChallenge(
   const { id, name, aliases, dn } = person.identity;
   const content: Content = {
     person: { ...person, identity: { id, name, aliases, dn } },
+    userId: attempt.userId,
     typedName: attempt.request.username,
     pushId: push?.id,
   };

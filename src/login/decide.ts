@@ -56,6 +56,9 @@ async function applyRules(
   attempt.userName = user.name;
   attempt.userId = user.id;
 
+  // A record that was removed and made again since the password passed may be someone else's.
+  if ((challenge?.userId ?? awaited?.push.userId ?? user.id) !== user.id) return deny({ denied: 'challenge_invalid' });
+
   // What can be used only once is used up first, whatever the rules go on to say.
   if (challenge && !challenge.pushId && !(await tables.challenges.take(challenge.fingerprint)))
     return deny({ denied: 'challenge_invalid' });

@@ -34,7 +34,7 @@ describe('demo', () => {
     await demo.waitFor(() => /Ctrl-C.*accepted .*user=alice .*factor=totp/s.test(demo.stdout));
   });
 
-  it.fails('prints a probe command that works from any folder', async () => {
+  it('prints a probe command that works from any folder', async () => {
     expect(await paste(`cd ${scratchFolder()} && ${printed('probe radius')}`)).toMatch(/^Access-Accept/);
   });
 

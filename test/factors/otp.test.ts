@@ -144,7 +144,7 @@ describe('spending', () => {
     expect(await user.tries(user.at(0))).toBe('code_replayed');
   });
 
-  it.fails('takes each code once from an HOTP seed that was added twice', async () => {
+  it('takes each code once from an HOTP seed that was added twice', async () => {
     const user = await hotpUser();
     await gate.enrol(user.name, { secret, serial: 'hotp-twin' });
     for (let count = 0; count < 5; count++) await user.tries(user.next());

@@ -97,7 +97,7 @@ describeWith(['slapd'], 'binds through the proxy', () => {
     });
 
     // Clients such as SSSD read the control, not the text, to learn that a password has expired.
-    it.fails('get the password policy control that they asked for when the password has expired', async () => {
+    it('get the password policy control that they asked for when the password has expired', async () => {
       const client = await proxy.connect();
       const answer = await client.bind(expired.dn, proxy.field(expired), [valuelessControl(Oid.PasswordPolicyControl)]);
       expect(answer).toMatchObject({ code: 49, controls: [{ oid: Oid.PasswordPolicyControl }] });

@@ -72,7 +72,7 @@ describeWith(['slapd'], 'one person, one record', () => {
     expect(await tries('bill', token.next())).toBe(PASSED);
   });
 
-  it.fails('unlocking under the name of the record lifts the password throttle of an entry with two names', async () => {
+  it('unlocking under the name of the record lifts the password throttle of an entry with two names', async () => {
     const token = await veteran('richard', { uid: ['richard', 'dick'] });
     for (let guess = 0; guess < 10; guess++) await gate.login('richard', 'wrong');
     await unlockUser(gate.admin, 'richard');

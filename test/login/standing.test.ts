@@ -44,7 +44,7 @@ describe('the order of a login', () => {
     expect(await gate.reason(user.name, user.next(), { state })).toBe(reason);
   });
 
-  it.fails("does not let a removed user's prompt stand for the password of a new user with that name", async () => {
+  it("does not let a removed user's prompt stand for the password of a new user with that name", async () => {
     const user = await gate.newUser();
     const { state } = await gate.login(user.name, user.password);
     await removeUser(gate.admin, user.name);

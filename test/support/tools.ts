@@ -16,6 +16,8 @@ const ldapUtils = { packages: 'ldap-utils' };
 const TOOLS = {
   git: { packages: 'git' },
   tar: { packages: 'tar' },
+  chromium: { packages: 'chromium' },
+  postgresql: { packages: 'postgresql', isPresent: () => existsSync('/usr/lib/postgresql') },
   openssl: { packages: 'openssl' },
   oathtool: { packages: 'oathtool' },
   radclient: { packages: 'freeradius-utils' },

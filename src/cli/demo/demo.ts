@@ -1,9 +1,10 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import type { Admin } from '../../admin/admin.js';
 import { readAudit } from '../../admin/audit.js';
 import { createBypassCodes } from '../../admin/bypass-codes.js';
+import { createEnrolmentLink } from '../../admin/enrolment.js';
 import { addToken } from '../../admin/tokens.js';
 import { SECOND } from '../../core/clock.js';
 import { Outage } from '../../core/errors.js';
@@ -78,10 +79,11 @@ async function showLogins(admin: Admin, { ports, secret }: Site): Promise<void> 
 async function showHowToTry(admin: Admin, { ports, secret, file }: Site): Promise<number> {
   const token = await addToken(admin, ALICE.name, {});
   const [code] = (await createBypassCodes(admin, ALICE.name, { count: 1, uses: 100, valid: '1d' })).codes;
+  const { url } = await createEnrolmentLink(admin, ALICE.name, '1d');
   const since = admin.clock() + 1;
   const field = `${ALICE.password},${code}`;
   const script = process.argv[1] ?? '';
-  const sallyport = script.endsWith('.js') ? `node ${relative(process.cwd(), script)}` : script;
+  const sallyport = script.endsWith('.js') ? `node '${script}'` : script;
 
   await say('', `Scan this with an authenticator app to get alice's codes (secret ${token.secret}):`);
   await printQrCode(token.uri);
@@ -91,6 +93,9 @@ async function showHowToTry(admin: Admin, { ports, secret, file }: Site): Promis
     `  ${sallyport} -c ${file} probe radius alice --password ${field}`,
     `  echo 'User-Name=alice,User-Password="${field}",Message-Authenticator=0x00' | radclient -x ${HOST}:${ports.radius} auth ${secret}`,
     `  ldapwhoami -x -H ldap://${HOST}:${ports.ldap} -D ${ALICE.dn} -w ${field}`,
+    '',
+    `To try push, pair a browser on this machine at ${url}`,
+    `and log in with only ${ALICE.password}. Her portal is at ${admin.config.public_url}/portal/`,
     '',
     'Logins appear below. Ctrl-C stops the demo and removes its files.',
   );

@@ -10,7 +10,7 @@ import { Daemon } from '../../daemon/daemon.js';
 import { BASE_DN, READER } from './sample-directory.js';
 
 export const HOST = '127.0.0.1';
-const FIRST_PORTS = { radius: 18120, ldap: 13890 };
+const FIRST_PORTS = { radius: 18120, ldap: 13890, http: 18080 };
 const PORTS_TO_TRY = 20;
 
 export interface Site {
@@ -26,7 +26,11 @@ export async function startSite(folder: string, directoryUrl: string, log: Log):
   const file = join(folder, 'sallyport.yaml');
   const secret = generateSharedSecret();
   for (let offset = 0; ; offset++) {
-    const ports = { radius: FIRST_PORTS.radius + offset, ldap: FIRST_PORTS.ldap + offset };
+    const ports = {
+      radius: FIRST_PORTS.radius + offset,
+      ldap: FIRST_PORTS.ldap + offset,
+      http: FIRST_PORTS.http + offset,
+    };
     writeFileSync(file, stringify(settings(ports, directoryUrl, secret)), { mode: 0o600 });
     const { config } = loadConfig(file, { resources: true });
     try {

@@ -38,7 +38,8 @@ export class UserEntries {
 
   identityOf(entry: SearchEntry): Identity {
     const [name = entry.dn, ...aliases] = entry.texts(this.nameAttribute).sort();
-    const barred = this.isActiveDirectory ? barIn(entry) : undefined;
+    // Where no password is checked, nothing else would keep the DN of a group or a folder from logging in.
+    const barred: Denial | undefined = name === entry.dn ? { denied: 'unknown_user' } : barIn(entry);
     return { id: this.#idOf(entry), name, aliases, dn: entry.dn, barred, primaryGroup: primaryGroupOf(entry) };
   }
 

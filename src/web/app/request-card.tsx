@@ -1,0 +1,70 @@
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
+import { Button, Confirm, Field, Form } from '../shared/components.js';
+import { useAction } from '../shared/hooks.js';
+import { closeNotification } from './notifications.js';
+
+interface Props {
+  request: OpenRequest;
+  /** By the server's clock. */
+  now: number;
+  onAnswer(decision: Decision, number?: number): Promise<void>;
+}
+
+/** Shows what the answer will sign, and nothing else. */
+export function RequestCard({ request, now, onAnswer }: Props): VNode {
+  const { application, user, source, time, expires, needs_number }: Display = JSON.parse(request.display);
+  const action = useAction();
+  const [isReporting, setReporting] = useState(false);
+  useEffect(() => () => void closeNotification(request.id), [request.id]);
+  const left = Math.max(0, Math.floor((Date.parse(expires) - now) / 1000));
+
+  return (
+    <section class="card urgent" aria-label={`Login to ${application}`}>
+      <h2>
+        Are you logging in to <bdi>{application}</bdi>?
+      </h2>
+      <dl>
+        <dt>User</dt>
+        <dd dir="auto">{user}</dd>
+        <dt>From</dt>
+        <dd dir="auto">{source}</dd>
+        <dt>Time</dt>
+        <dd>{new Date(time).toLocaleTimeString()}</dd>
+        <dt>Expires</dt>
+        <dd>in {left} s</dd>
+      </dl>
+      {isReporting ? (
+        <Confirm verb="Report" action={action} onConfirm={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
+          This denies the login and alerts your administrator. Until they have looked into it, you will log in with
+          codes.
+        </Confirm>
+      ) : (
+        <Form action={action} onSubmit={({ number }) => onAnswer('approve', needs_number ? Number(number) : undefined)}>
+          {needs_number && (
+            <Field
+              label="The number from your login"
+              name="number"
+              class="digits centred"
+              inputMode="numeric"
+              pattern="[0-9]{1,3}"
+              maxLength={3}
+            />
+          )}
+          <div class="pair">
+            <Button disabled={action.isBusy} onClick={() => action.run(() => onAnswer('deny'))}>
+              Deny
+            </Button>
+            <Button type="submit" class="approve" disabled={action.isBusy}>
+              Approve
+            </Button>
+          </div>
+          <Button class="quiet bad" onClick={() => setReporting(true)}>
+            This wasn't me
+          </Button>
+        </Form>
+      )}
+    </section>
+  );
+}

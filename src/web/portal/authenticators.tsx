@@ -1,0 +1,108 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Account, Authenticator } from '../../core/web-api.js';
+import { Button, Card, Confirm, Field, Form, When } from '../shared/components.js';
+import { useAction } from '../shared/hooks.js';
+
+/** Calls the portal's API, then shows the account as it now is. */
+export type Change = <Result>(method: string, route: string, content?: object) => Promise<Result>;
+
+const KINDS: Record<Authenticator['kind'], string> = {
+  push: 'Approves with a tap',
+  totp: 'Shows codes',
+  hotp: 'Shows codes',
+};
+
+export function Authenticators({ account, change }: { account: Account; change: Change }): VNode {
+  const { authenticators, may_remove_last } = account;
+  const adding = useAction();
+  const isRemovable = authenticators.length > 1 || may_remove_last;
+  return (
+    <Card title="Authenticators">
+      <ul class="list">
+        {authenticators.map((authenticator) => (
+          <li key={authenticator.serial}>
+            <Entry authenticator={authenticator} isRemovable={isRemovable} change={change} />
+          </li>
+        ))}
+      </ul>
+      {authenticators.length === 0 && <p class="soft">You have none.</p>}
+      {authenticators.length === 1 && !isRemovable && (
+        <p class="soft">To remove your only authenticator, first add another.</p>
+      )}
+      <Form
+        action={adding}
+        onSubmit={async () => location.assign((await change<{ url: string }>('POST', 'invitations')).url)}
+      >
+        <Button type="submit" class="primary">
+          Add an authenticator
+        </Button>
+      </Form>
+    </Card>
+  );
+}
+
+function Entry({
+  authenticator,
+  isRemovable,
+  change,
+}: {
+  authenticator: Authenticator;
+  isRemovable: boolean;
+  change: Change;
+}): VNode {
+  const { serial, kind, label, last_used } = authenticator;
+  const [mode, setMode] = useState<'show' | 'rename' | 'remove'>('show');
+  const action = useAction();
+  const name = label ?? `Token ${serial}`;
+  const route = `authenticators/${encodeURIComponent(serial)}`;
+  const close = (): void => setMode('show');
+
+  if (mode === 'remove') {
+    return (
+      <Confirm verb="Remove" action={action} onConfirm={() => change('DELETE', route)} onCancel={close}>
+        Remove <bdi>{name}</bdi>? It stops working at once.
+      </Confirm>
+    );
+  }
+  if (mode === 'rename') {
+    return (
+      <Form action={action} onSubmit={(values) => change('PUT', route, values).then(close)}>
+        <Field label="New name" name="label" defaultValue={label ?? ''} maxLength={60} isFirst />
+        <div class="pair">
+          <Button onClick={close}>Cancel</Button>
+          <Button type="submit" class="primary">
+            Save
+          </Button>
+        </div>
+      </Form>
+    );
+  }
+  return (
+    <div class="row">
+      <div>
+        <strong dir="auto">{name}</strong>
+        <p class="soft">{KINDS[kind]}</p>
+        <p class="soft">
+          {last_used ? (
+            <>
+              Used <When time={last_used} withClock={false} />
+            </>
+          ) : (
+            'Not used yet'
+          )}
+        </p>
+      </div>
+      <div>
+        <Button class="quiet" aria-label={`Rename ${name}`} onClick={() => setMode('rename')}>
+          Rename
+        </Button>
+        {isRemovable && (
+          <Button class="quiet bad" aria-label={`Remove ${name}`} onClick={() => setMode('remove')}>
+            Remove
+          </Button>
+        )}
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,111 @@
+import type { VNode } from 'preact';
+import { useRef, useState } from 'preact/hooks';
+import type { PortalStep } from '../../core/web-api.js';
+import { call } from '../shared/api.js';
+import { Button, Card, Field, Form, Notice, Page } from '../shared/components.js';
+import { useAction } from '../shared/hooks.js';
+
+type Prompt = Extract<PortalStep, { status: 'challenge' }>;
+
+/** The password, then a code or a push. */
+export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<void> }): VNode {
+  const [prompt, setPrompt] = useState<Prompt>();
+  const [push, setPush] = useState<{ number?: number }>();
+  // A prompt can be answered once, so the password is kept in order to ask for another after a slip.
+  const given = useRef({ username: '', password: '', unusedState: '' });
+  const waiting = useRef<AbortController>(undefined);
+  const action = useAction();
+
+  function send(field: string, state?: string): Promise<PortalStep> {
+    waiting.current = new AbortController();
+    return call(
+      'POST',
+      '/portal/api/login',
+      { username: given.current.username, field, state },
+      waiting.current.signal,
+    );
+  }
+
+  async function follow(step: PortalStep): Promise<void> {
+    if (step.status === 'accepted') return onDone();
+    if (step.status === 'enroll') return location.assign(step.url);
+    if (step.status === 'challenge') {
+      given.current.unusedState = step.state;
+      return setPrompt(step);
+    }
+    setPush(step);
+    try {
+      await follow(await send('', step.state));
+    } catch (error) {
+      if (!waiting.current?.signal.aborted) throw error;
+    } finally {
+      setPush(undefined);
+    }
+  }
+
+  async function begin({ username = '', password = '' }: Record<string, string>): Promise<void> {
+    given.current = { username: username.trim(), password, unusedState: '' };
+    await follow(await send(password));
+  }
+
+  async function answer(text: string): Promise<void> {
+    if (!given.current.unusedState) await follow(await send(given.current.password));
+    const state = given.current.unusedState;
+    given.current.unusedState = '';
+    await follow(await send(text, state));
+  }
+
+  if (push) {
+    return (
+      <Page title="Check your phone">
+        <Card>
+          <p class="centred">Open the authenticator{push.number ? ', type this number,' : ''} and approve.</p>
+          {push.number && <p class="digits big centred">{push.number}</p>}
+          <Button onClick={() => waiting.current?.abort()}>Use a code instead</Button>
+        </Card>
+      </Page>
+    );
+  }
+  if (prompt) {
+    return (
+      <Page title="Confirm that it is you">
+        <Card>
+          <Form key="factor" action={action} onSubmit={({ code = '' }) => answer(code)}>
+            {prompt.offers_push && (
+              <Button class="primary" disabled={action.isBusy} onClick={() => action.run(() => answer('push'))}>
+                Ask my phone
+              </Button>
+            )}
+            <Field
+              label={prompt.offers_push ? 'Or type a code or recovery code' : 'Code or recovery code'}
+              name="code"
+              inputMode="numeric"
+              autocomplete="one-time-code"
+              isFirst={!prompt.offers_push}
+            />
+            <Button type="submit" class={prompt.offers_push ? '' : 'primary'}>
+              Log in
+            </Button>
+          </Form>
+        </Card>
+        <Button class="quiet" onClick={() => location.reload()}>
+          Start again
+        </Button>
+      </Page>
+    );
+  }
+  return (
+    <Page title="Manage your second factors">
+      <Notice tone="plain">{notice}</Notice>
+      <Card>
+        <Form key="password" action={action} onSubmit={begin}>
+          <Field label="User name" name="username" autocomplete="username" isFirst />
+          <Field label="Password" name="password" type="password" autocomplete="current-password" />
+          <Button type="submit" class="primary">
+            Continue
+          </Button>
+        </Form>
+      </Card>
+    </Page>
+  );
+}

@@ -1,0 +1,81 @@
+import { render, type VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { Account, RecentLogin } from '../../core/web-api.js';
+import { call, explain, isRefusal } from '../shared/api.js';
+import { Button, Card, Notice, Page, When } from '../shared/components.js';
+import { useAction } from '../shared/hooks.js';
+import { Authenticators, type Change } from './authenticators.js';
+import { Login } from './login.js';
+import { RecoveryCodes } from './recovery-codes.js';
+
+const OUTCOMES: Record<RecentLogin['outcome'], string> = {
+  accepted: 'Accepted',
+  denied: 'Refused',
+  reported: 'Reported',
+};
+
+const fetchAccount = (): Promise<Account> => call('GET', '/portal/api/account');
+
+function Portal(): VNode {
+  const [view, setView] = useState<{ account?: Account; notice?: string }>();
+  const leaving = useAction();
+  useEffect(() => {
+    fetchAccount().then(
+      (account) => setView({ account }),
+      (error) => setView({ notice: isRefusal(error, 'unauthenticated') ? undefined : explain(error) }),
+    );
+  }, []);
+
+  const refresh = async (): Promise<void> => setView({ account: await fetchAccount() });
+  const change: Change = async <Result,>(method: string, route: string, content?: object) => {
+    try {
+      const result = await call<Result>(method, `/portal/api/${route}`, content);
+      await refresh();
+      return result;
+    } catch (error) {
+      if (isRefusal(error, 'unauthenticated')) setView({ notice: explain(error) });
+      throw error;
+    }
+  };
+
+  if (!view) return <Page title="Loading…" />;
+  const { account, notice } = view;
+  if (!account) return <Login notice={notice} onDone={refresh} />;
+
+  const logOut = (): Promise<void> =>
+    call('POST', '/portal/api/logout').then(() => setView({ notice: 'You have logged out.' }));
+  const aside = (
+    <Button class="quiet" onClick={() => leaving.run(logOut)}>
+      Log out
+    </Button>
+  );
+  return (
+    <Page brand={account.issuer} title={`Second factors of ${account.user}`} aside={aside}>
+      <Notice>{leaving.error}</Notice>
+      <Notice>
+        {account.push_suspended &&
+          'Login requests to your phone are off since you reported one. Change your password, then ask your help desk to turn them on.'}
+      </Notice>
+      <Authenticators account={account} change={change} />
+      <RecoveryCodes left={account.recovery_codes} change={change} />
+      <Card title="Recent logins">
+        <p class="soft">If one of these was not you, change your password and tell your help desk.</p>
+        <ul class="list">
+          {account.logins.map(({ id, application, time, source, outcome }) => (
+            <li key={id} class="row">
+              <div>
+                <strong>{application}</strong>
+                <p class="soft">
+                  <When time={time} /> from <bdi>{source}</bdi>
+                </p>
+              </div>
+              <span class={outcome === 'accepted' ? 'good' : 'bad'}>{OUTCOMES[outcome]}</span>
+            </li>
+          ))}
+        </ul>
+      </Card>
+    </Page>
+  );
+}
+
+render(<Portal />, document.body);

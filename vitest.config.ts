@@ -6,7 +6,7 @@ export default defineConfig({
     setupFiles: ['test/support/setup.ts'],
     // Most suites start servers of their own, so more workers only add contention and missed deadlines.
     maxWorkers: 2,
-    testTimeout: 30_000,
+    testTimeout: 60_000,
     // Provisioning a Samba domain on a busy machine.
     hookTimeout: 180_000,
   },

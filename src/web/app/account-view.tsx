@@ -80,7 +80,9 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
         {inbox && <Notifications client={client} vapidKey={inbox.vapid_key} />}
         {isRemoving ? (
           <Confirm verb="Remove" action={removal} onConfirm={remove} onCancel={() => setRemoving(false)}>
-            This device will stop working for {account.user}. Without another second factor, you cannot log in.
+            {connection === 'removed'
+              ? 'Its keys will be deleted.'
+              : `This device will stop working for ${account.user}. Without another second factor, you cannot log in.`}
           </Confirm>
         ) : (
           <Button class="quiet" onClick={() => setRemoving(true)}>

@@ -20,6 +20,8 @@ function Portal(): VNode {
   const [view, setView] = useState<{ account?: Account; notice?: string }>();
   const leaving = useAction();
   useEffect(() => {
+    // The browser may bring the page back as it was before an authenticator was added.
+    addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
     fetchAccount().then(
       (account) => setView({ account }),
       (error) => setView({ notice: isRefusal(error, 'unauthenticated') ? undefined : explain(error) }),

@@ -11,6 +11,7 @@ import { Directories } from '../directory/directories.js';
 import { Store } from '../store/store.js';
 
 export const DEFAULT_CONFIG_FILE = '/etc/sallyport/sallyport.yaml';
+export const ACTOR = `cli:${operator()}`;
 
 export function configFile(command: Command): string {
   const file: string = command.optsWithGlobals().config;
@@ -36,7 +37,7 @@ export async function administer<Result>(config: Config, work: (admin: Admin) =>
   const store = await Store.open(config);
   const directories = new Directories(store, NO_LOG);
   try {
-    return await work({ config, store, directories, clock: systemClock, actor: `cli:${operator()}` });
+    return await work({ config, store, directories, clock: systemClock, actor: ACTOR });
   } finally {
     directories.close();
     await store.close();

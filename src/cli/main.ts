@@ -14,6 +14,7 @@ import { addLogCommand } from './log.js';
 import { complain, Exit } from './output.js';
 import { addProbeCommands } from './probe.js';
 import { addServeCommands } from './serve.js';
+import { addStoreCommands } from './store.js';
 import { addTokenCommands } from './token.js';
 import { addUserCommands } from './user.js';
 
@@ -37,6 +38,7 @@ addEnrollCommand(program);
 addDeviceCommands(program);
 addLogCommand(program);
 addProbeCommands(program);
+addStoreCommands(program);
 
 try {
   await program.parseAsync();

@@ -8,7 +8,7 @@ import { type Endpoint, isLoopback, parseEndpoint } from './network.js';
 const DEFAULT_PORTS = { radius: 1812, ldap: 389, ldaps: 636, https: 443, http: 80 };
 
 export interface Listener extends Endpoint<keyof typeof DEFAULT_PORTS> {
-  /** For HTTP. Absent means everything. */
+  /** For HTTP. Absent means everything, but metrics only to this machine. */
   serves?: HttpService[];
 }
 
@@ -25,7 +25,7 @@ function readListener({ url, serves }: { url: string; serves?: string[] }): List
   const endpoint = parseEndpoint(url, DEFAULT_PORTS);
   const host = endpoint.host === 'localhost' ? '127.0.0.1' : endpoint.host;
   if (isIP(host) === 0) throw new Refusal('invalid', `"${url}" must name an IP address, such as 0.0.0.0 or [::]`);
-  if (endpoint.scheme === 'http' && !isLoopback(host)) {
+  if (endpoint.scheme === 'http' && !isLoopback(host) && serves?.join() !== 'metrics') {
     throw new Refusal('invalid', `"${url}" would carry passwords in clear text; use https://, or a loopback address`);
   }
   if (serves && !isHttp(endpoint)) throw new Refusal('invalid', 'serves belongs to an https:// or http:// listener');

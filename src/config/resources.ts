@@ -1,5 +1,6 @@
 import { Refusal } from '../core/errors.js';
 import { readCertificates, readPrivateKey, serverCredentials } from './certificates.js';
+import { parseDatabaseUrl } from './database-url.js';
 import type { Finding, KeyPath } from './faults.js';
 import { parseProxyUrl } from './http-schema.js';
 import type { WrittenConfig } from './schema.js';
@@ -14,9 +15,19 @@ export function* checkResources({
   applications,
   web_push,
   outbound_proxy,
+  database,
 }: WrittenConfig): Generator<Finding> {
   yield* trying(['web_push', 'ca_file'], () => web_push.ca_file && readCertificates(web_push.ca_file));
   yield* trying(['outbound_proxy'], () => outbound_proxy && parseProxyUrl(outbound_proxy.reveal()));
+  const badUrl = trying(['database'], () => database && parseDatabaseUrl(database.reveal()));
+  yield* badUrl;
+  if (database && badUrl.length === 0 && parseDatabaseUrl(database.reveal()).isExposed) {
+    yield {
+      path: ['database'],
+      warning: true,
+      message: 'someone on the path could alter what it answers; add ?sslmode=verify-full',
+    };
+  }
   if (tls) {
     const unreadable = [
       ...trying(['tls', 'cert_file'], () => readCertificates(tls.cert_file)),

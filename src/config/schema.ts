@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Application, applicationSchema } from './application-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
-import { duration, label, listOf, networks, path, wholeNumber } from './fields.js';
+import { duration, label, listOf, networks, path, secret, wholeNumber } from './fields.js';
 import { outboundProxySchema, portalSchema, secureOrigin, webPushSchema } from './http-schema.js';
 import { type Listener, listenerSchema } from './listener-schema.js';
 import { type Policy, policySchema } from './policy-schema.js';
@@ -33,13 +33,18 @@ export function configSchema(baseDir: string) {
     data_dir: path(baseDir)
       .prefault('/var/lib/sallyport')
       .describe('Holds the SQLite file and the sealing key. Made on first use.'),
+    database: secret(baseDir)
+      .optional()
+      .describe(
+        '`postgres://USER:PASSWORD@HOST/NAME?sslmode=verify-full`, for several nodes. By default SQLite, in `data_dir`.',
+      ),
     key_file: path(baseDir).optional().describe('The sealing key. By default `sealing.key` in `data_dir`.'),
     listen: listOf(listenerSchema)
       .prefault(['radius://127.0.0.1:1812'])
       .describe(
         'Where to listen: `radius://`, `ldap://` (with StartTLS if `tls` is set), `ldaps://`, `https://`, or `http://` on ' +
           'loopback; then an address and an optional port. `0.0.0.0` is every IPv4 address and `[::]` every IPv6 ' +
-          'address. `{url: https://…, serves: [authenticator, portal]}` limits what an HTTP listener serves.',
+          'address. `{url: https://…, serves: [authenticator, portal, metrics]}` limits what an HTTP listener serves.',
       ),
     public_url: secureOrigin
       .optional()
@@ -61,6 +66,7 @@ export function configSchema(baseDir: string) {
       .describe('The least severe log line to write. The audit record is complete at every level.'),
     web_push: webPushSchema(baseDir).prefault({}),
     portal: portalSchema.prefault({}),
+    audit_retention: duration('1s', '36500d').prefault('400d').describe('Audit records older than this are removed.'),
     limits: limitsSchema.prefault({}),
     policy: policySchema.optional(),
     directories: z.record(label, directorySchema(baseDir)).default({}),

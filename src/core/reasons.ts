@@ -133,7 +133,7 @@ export const OUTAGE_REASONS = {
   },
   store_unavailable: {
     meaning: 'The database could not be read or written. This reaches the log but not the audit record.',
-    fix: 'Check free space and permissions in `data_dir`.',
+    fix: 'Check free space and permissions in `data_dir`, or the PostgreSQL server.',
   },
   stopping: { meaning: 'The daemon was stopped while a push was open.' },
   internal_error: { meaning: 'Sallyport failed. The log has the details.' },
@@ -163,6 +163,9 @@ export const CHANGE_REASONS = {
   tokens_imported: { meaning: 'Tokens were imported from a file.' },
   bypass_codes_created: { meaning: 'Bypass codes were created.' },
   bypass_codes_removed: { meaning: "A user's bypass codes were removed." },
+  backup_made: { meaning: 'A backup was written.' },
+  backup_restored: { meaning: 'The store was filled from a backup.' },
+  key_rotated: { meaning: 'The sealing key was replaced.' },
   configuration_reloaded: { meaning: 'The daemon took up a new configuration.' },
 } as const satisfies Record<string, Explanation>;
 

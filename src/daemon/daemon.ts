@@ -15,7 +15,11 @@ import { Runtime } from './runtime.js';
 
 /** How long a stopping daemon waits for open pushes. It takes no new login meanwhile, so this is short. */
 const PUSH_GRACE = 10 * SECOND;
-const FIXED_KEYS = ['data_dir', 'key_file'] as const;
+const FIXED_KEYS: Record<string, (config: Config) => string | undefined> = {
+  data_dir: ({ data_dir }) => data_dir,
+  key_file: ({ key_file }) => key_file,
+  database: ({ database }) => database?.reveal(),
+};
 
 /** Wires the store, the gateways and the listeners together. */
 export class Daemon {
@@ -33,6 +37,7 @@ export class Daemon {
   static async start(config: Config, log: Log, clock: Clock = systemClock): Promise<Daemon> {
     const daemon = new Daemon(new Runtime(config, await Store.open(config), log, clock));
     try {
+      await daemon.runtime.store.hearOtherNodes(log);
       await daemon.#listenAs(config);
     } catch (error) {
       await daemon.stop();
@@ -45,7 +50,7 @@ export class Daemon {
   async reload(config: Config): Promise<void> {
     const { runtime } = this;
     const before = runtime.config;
-    const fixed = FIXED_KEYS.find((key) => config[key] !== before[key]);
+    const fixed = Object.entries(FIXED_KEYS).find(([, read]) => read(config) !== read(before))?.[0];
     if (fixed) throw new Refusal('conflict', `a change of ${fixed} needs a restart`);
     await this.#listenAs(config);
     try {
@@ -58,6 +63,7 @@ export class Daemon {
 
   /** Takes no new work, and resolves when what was begun has been answered. */
   async stop(): Promise<void> {
+    this.runtime.isDraining = true;
     const patience = setTimeout(() => this.runtime.stopWaiting(), PUSH_GRACE);
     // HTTP closes last, since that is where the approvals of waiting logins come in.
     const http = this.runtime.config.listen.filter(
@@ -79,6 +85,12 @@ export class Daemon {
   async #listen(listener: Listener): Promise<OpenListener> {
     if (isHttp(listener)) return (await import('../gateways/http/listener.js')).listenHttp(listener, this.runtime);
     if (listener.scheme !== 'radius') return this.#ldap.listen(listener);
-    return RadiusListener.open(listener, (...datagram) => this.#radius.handle(...datagram), this.runtime.log);
+    const { log, notices } = this.runtime;
+    return RadiusListener.open(
+      listener,
+      (...datagram) => this.#radius.handle(...datagram),
+      log,
+      (source) => notices.tell('overloaded', source),
+    );
   }
 }

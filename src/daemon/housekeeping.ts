@@ -1,35 +1,69 @@
-import { MINUTE } from '../core/clock.js';
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Clock, MINUTE } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
 import { discardDeadImports } from '../store/staging.js';
+import type { Store } from '../store/store.js';
 import type { Runtime } from './runtime.js';
 
-const ROWS_IN_A_BATCH = 500;
+const EVERY = MINUTE;
+const ROWS_IN_A_BATCH = 200;
+/** Logins wait only for the batch that is under way, and have the store to themselves in between. */
+const PAUSE_BETWEEN_BATCHES = 20;
 
-/** Every minute, looks for a renewed certificate and removes expired rows in short batches. Gives the way to stop. */
+/** Each minute, every node looks for a renewed certificate and a rotated key, and one node prunes. Gives the way to stop. */
 export function startHousekeeping(runtime: Runtime): () => Promise<void> {
   const { store, clock, log } = runtime;
-  let isStopped = false;
+  const node = randomUUID();
+  const stopped = new AbortController();
   let running: Promise<void> | undefined;
 
-  async function prune(): Promise<void> {
-    try {
-      await discardDeadImports(store, clock);
-      while (!isStopped && (await store.write((tables) => tables.pruneSome(clock(), ROWS_IN_A_BATCH))));
-    } catch (error) {
-      log.warn({ cause: messageOf(error) }, 'expired rows could not be removed');
-    } finally {
-      running = undefined;
-    }
+  async function tend(): Promise<void> {
+    runtime.refreshCertificate();
+    await store
+      .refreshKeys()
+      .catch((error) => log.warn({ cause: messageOf(error) }, 'the sealing key could not be checked'));
+    await prune(store, clock, node, runtime.config.audit_retention, stopped.signal).catch((error) =>
+      log.warn({ cause: messageOf(error) }, 'expired rows could not be removed'),
+    );
   }
 
-  const timer = setInterval(() => {
-    runtime.refreshCertificate();
-    running ??= prune();
-  }, MINUTE);
+  const start = (): void => {
+    running ??= tend().finally(() => {
+      running = undefined;
+    });
+  };
+  const timer = setInterval(start, EVERY);
+  start();
 
   return async () => {
-    isStopped = true;
+    stopped.abort();
     clearInterval(timer);
     await running;
   };
+}
+
+/** Removes expired rows and old audit records, if no other node is doing so. Each batch renews the lease. */
+export async function prune(
+  store: Store,
+  clock: Clock,
+  node: string,
+  auditRetention: number,
+  stop: AbortSignal,
+): Promise<void> {
+  const pruneBatch = (): Promise<'more' | 'done' | 'not ours'> =>
+    store.write(async (tables) => {
+      const now = clock();
+      if (!(await tables.leases.take('pruning', node, now, now + EVERY))) return 'not ours';
+      const hadExpired = await tables.pruneSome(now, ROWS_IN_A_BATCH);
+      const hadOld = await tables.audit.pruneSome(now - auditRetention, ROWS_IN_A_BATCH);
+      return hadExpired || hadOld ? 'more' : 'done';
+    });
+
+  let progress = await pruneBatch();
+  while (progress === 'more' && !stop.aborted) {
+    await sleep(PAUSE_BETWEEN_BATCHES);
+    progress = await pruneBatch();
+  }
+  if (progress === 'done') await discardDeadImports(store, clock);
 }

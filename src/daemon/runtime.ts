@@ -8,12 +8,14 @@ import { WebPush } from '../delivery/web-push.js';
 import { Directories } from '../directory/directories.js';
 import { FairShare } from '../gateways/fair-share.js';
 import { Notices } from '../gateways/notices.js';
-import type { Certificate, Service } from '../gateways/service.js';
+import type { Certificate, Health, Service } from '../gateways/service.js';
 import { login } from '../login/login.js';
 import { PasswordThrottle } from '../login/password-throttle.js';
 import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
 import type { Store } from '../store/store.js';
 import { loadCertificate } from './certificate.js';
+import { checkHealth } from './health.js';
+import { Metrics } from './metrics.js';
 
 /** What is made from one configuration, and the logins that began under it. */
 interface Generation {
@@ -30,7 +32,11 @@ export class Runtime implements Service {
   readonly #inFlight = new FairShare();
   readonly #retiring = new Set<Promise<void>>();
   readonly #stopping = new AbortController();
+  readonly #metrics = new Metrics();
+  #checking: Promise<Health> | undefined;
+  #loginCount = 0;
   #current: Generation;
+  isDraining = false;
 
   constructor(
     config: Config,
@@ -39,7 +45,7 @@ export class Runtime implements Service {
     readonly clock: Clock,
   ) {
     setMaxListeners(0, this.#stopping.signal);
-    this.notices = new Notices(log, clock);
+    this.notices = new Notices(log, clock, (reason) => this.#metrics.countNotice(reason));
     this.#throttle = new PasswordThrottle(store, clock);
     this.#current = this.#generationFor(config);
   }
@@ -65,6 +71,26 @@ export class Runtime implements Service {
     return { config, store, directories, clock, actor };
   }
 
+  /** Callers share the check that is under way, so that probes cannot pile up on a store that is stuck. */
+  async health(): Promise<Health> {
+    if (this.isDraining) return { ready: false, parts: { daemon: 'it is stopping' } };
+    this.#checking ??= checkHealth(this.config, this.store, this.directories, this.clock).finally(() => {
+      this.#checking = undefined;
+    });
+    return this.#checking;
+  }
+
+  async metrics(): Promise<string> {
+    const health = await this.health();
+    const loginsInFlight = this.#inFlight.total;
+    return this.#metrics.render({
+      health,
+      loginsInFlight,
+      pushesWaiting: this.#loginCount - loginsInFlight,
+      certificate: this.certificate,
+    });
+  }
+
   /** Takes up a renewed certificate without a reload. Files caught half-written are tried again next time. */
   refreshCertificate(): void {
     const { config, certificate } = this.#current;
@@ -88,9 +114,17 @@ export class Runtime implements Service {
       this.notices.tell('overloaded', request.source, { application: request.application.name });
       return undefined;
     }
-    const outcome = login(request, context, release).finally(() => {
-      release();
+    const startedAt = performance.now();
+    const leaveFlight = (): void => {
+      if (release()) this.#metrics.timeLogin(performance.now() - startedAt);
+    };
+    this.#loginCount++;
+    const outcome: Promise<Outcome> = login(request, context, leaveFlight).then((ended) => {
+      leaveFlight();
+      this.#loginCount--;
       logins.delete(outcome);
+      this.#metrics.countLogin(request.application.name, ended);
+      return ended;
     });
     logins.add(outcome);
     return outcome;

@@ -7,16 +7,18 @@ export class FairShare {
     return this.#total;
   }
 
-  /** Gives the function that hands the share back, or nothing if there is none to be had. */
-  take(source: string, limit: number): (() => void) | undefined {
+  /** Gives nothing if there is no share to be had; else the function that hands it back, and says if it was still held. */
+  take(source: string, limit: number): (() => boolean) | undefined {
     const free = limit - this.#total;
     const held = this.#held.get(source) ?? 0;
     if (free <= limit / 4 && held >= free) return undefined;
     this.#count(source, 1);
     let isHeld = true;
     return () => {
-      if (isHeld) this.#count(source, -1);
+      if (!isHeld) return false;
       isHeld = false;
+      this.#count(source, -1);
+      return true;
     };
   }
 

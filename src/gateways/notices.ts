@@ -12,7 +12,8 @@ export const NOTICES = {
   unsigned_proxy_state: 'An unsigned request carries Proxy-State, as a forgery would (CVE-2024-3596).',
   unsupported_packet: 'The packet is neither an Access-Request nor a Status-Server.',
   malformed_message: 'The bytes break the protocol or a size limit.',
-  overloaded: 'Too many logins are in flight. See `limits.logins_in_flight`, and how fast the directory answers.',
+  overloaded:
+    'Requests come faster than they can be answered. See `limits.logins_in_flight`, and how fast the directory and the database answer.',
   too_many_connections: 'Too many connections are open. For LDAP, see `limits.ldap_connections`.',
   tls_failed: 'The TLS handshake failed. The client may not trust the certificate, or may be speaking clear text.',
   operation_refused: 'An LDAP operation was not relayed. `detail` says why.',
@@ -35,9 +36,11 @@ export class Notices {
   constructor(
     private readonly log: Log,
     private readonly clock: Clock,
+    private readonly count?: (reason: NoticeReason) => void,
   ) {}
 
   tell(reason: NoticeReason, source: string, details: { application?: string; detail?: string } = {}): void {
+    this.count?.(reason);
     if (this.clock() >= this.#windowEnd) {
       this.#windowEnd = this.clock() + MINUTE;
       [this.#earlier, this.#repeats] = [this.#repeats, new Map()];

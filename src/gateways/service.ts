@@ -14,6 +14,12 @@ export interface Certificate {
   context: SecureContext;
 }
 
+export interface Health {
+  ready: boolean;
+  /** `ok`, or what is wrong. */
+  parts: Record<string, string>;
+}
+
 /** What the daemon offers its gateways. The first four change on a reload, so nothing keeps them. */
 export interface Service {
   readonly config: Config;
@@ -25,6 +31,9 @@ export interface Service {
   readonly log: Log;
   readonly notices: Notices;
   admin(actor: string): Admin;
+  health(): Promise<Health>;
+  /** In Prometheus's text format. */
+  metrics(): Promise<string>;
   /** Gives nothing if the login was not begun, because too many are in flight. */
   login(request: LoginRequest): Promise<Outcome> | undefined;
 }

@@ -1,6 +1,7 @@
 import { messageOf, Outage } from '../core/errors.js';
-import { nameFault } from '../core/names.js';
+import { nameFault, nameKey } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
+import { BrokenSeal } from '../store/vault.js';
 import type { Claim } from './case.js';
 import { findChallenge } from './challenge.js';
 import { decide } from './decide.js';
@@ -49,11 +50,16 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
 /** Decides and records in one transaction. */
 async function conclude(attempt: Attempt, claim: Claim | Denial, context: LoginContext): Promise<Step> {
   const settle = (subject: Claim | Denial): Promise<Step> =>
-    context.store.write(async (tables) => {
-      const step = isDenial(subject) ? deny(subject) : await decide(attempt, subject, tables, context);
-      await tables.audit.add(auditRecordOf(attempt, step, context.clock()));
-      return step;
-    });
+    context.store.write(
+      async (tables) => {
+        const step = isDenial(subject) ? deny(subject) : await decide(attempt, subject, tables, context);
+        await tables.audit.add(auditRecordOf(attempt, step, context.clock()));
+        return step;
+      },
+      isDenial(subject)
+        ? ''
+        : `${attempt.request.application.directory.realm} ${nameKey(subject.person.identity.name)}`,
+    );
   const step = await settle(claim).catch(async (error) =>
     settle((await followRename(error, attempt.request.application, context)) ?? claim),
   );
@@ -84,7 +90,8 @@ async function recordOutage(
   const reason = error instanceof Outage ? error.reason : 'internal_error';
   const outcome: Unavailable = { result: 'unavailable', reason, hint: messageOf(error) };
   logStep(attempt, outcome, log);
-  // The log line still tells of it if this write fails too.
-  await store.write((tables) => tables.audit.add(auditRecordOf(attempt, outcome, clock()))).catch(() => {});
+  // A second try at a store that is down would only keep the client from failing over.
+  if (reason === 'store_unavailable' && !(error instanceof BrokenSeal)) return outcome;
+  await store.write((tables) => tables.audit.add(auditRecordOf(attempt, outcome, clock())), '').catch(() => {});
   return outcome;
 }

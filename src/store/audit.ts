@@ -45,6 +45,12 @@ export class Audit {
     await this.sql.run(INSERT, ...GIVEN.map((field) => record[field] ?? null), userKey);
   }
 
+  /** Looks only at the `limit` oldest records, so it needs no index on time. False once none of those is due. */
+  async pruneSome(before: number, limit: number): Promise<boolean> {
+    const text = 'DELETE FROM audit WHERE id IN (SELECT id FROM audit ORDER BY id LIMIT ?) AND time < ?';
+    return (await this.sql.run(text, limit, before)) > 0;
+  }
+
   /** Oldest first. */
   after(id: number, filter: AuditFilter, limit: number): Promise<AuditRecord[]> {
     const { conditions, values } = where(filter);

@@ -16,15 +16,36 @@ export interface ColumnTypes {
   bytes: string;
 }
 
+/** Hears what other nodes broadcast. */
+export interface Hearer {
+  onMessage(message: string): void;
+  onLost(cause: string): void;
+  /** Messages may have been missed since `onLost`. */
+  onRestored(): void;
+}
+
 export interface Database {
   readonly types: ColumnTypes;
   /** Sees only what has been committed. */
   readonly reader: Sql;
   /**
-   * Runs `job` as one transaction, and resolves once that is durable. Other writers wait meanwhile, so a job
-   * awaits nothing but its own statements.
+   * Runs `job` as one transaction, and resolves once that is durable. Other writers may be waiting, so a job awaits
+   * nothing but its own statements. It may be rolled back and run again.
+   *
+   * `holds` names the one user whose rows the job changes, or is empty if it only adds rows. Jobs that give it may
+   * run side by side in one transaction, but never two with the same name.
    */
-  write<Result>(job: (sql: Sql) => Promise<Result>): Promise<Result>;
+  write<Result>(job: (sql: Sql) => Promise<Result>, holds?: string): Promise<Result>;
+  /** A transaction that may change the schema and take long. One runs at a time, across all nodes. */
+  alter<Result>(job: (sql: Sql) => Promise<Result>): Promise<Result>;
+  /** Reads the database as it is at one moment, for however long that takes, and holds up no writer. */
+  snapshot<Result>(job: (sql: Sql) => Promise<Result>): Promise<Result>;
+  /** After rows were inserted with their ids, makes new ids follow on. */
+  continueIds(sql: Sql, table: string): Promise<void>;
+  /** These three concern other nodes, of which SQLite has none. */
+  broadcast(message: string): Promise<void>;
+  listen(hearer: Hearer): Promise<void>;
+  countNodes(): Promise<number>;
   close(): Promise<void>;
 }
 

@@ -1,11 +1,15 @@
 import {
   closeSync,
   existsSync,
+  fchmodSync,
   fchownSync,
   fsyncSync,
   lchownSync,
   mkdirSync,
   openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -33,7 +37,7 @@ export function ensureFolder(path: string, ownerOf?: string): void {
 }
 
 /** Makes a durable file that only its owner can read, unless one is there. It never writes through a link. */
-export function createPrivateFile(path: string, content: string, ownerOf?: string): boolean {
+export function createPrivateFile(path: string, content: string, ownerOf?: string, mode = 0o600): boolean {
   ensureFolder(dirname(path), ownerOf);
   let file: number;
   try {
@@ -44,10 +48,25 @@ export function createPrivateFile(path: string, content: string, ownerOf?: strin
   }
   const { uid, gid } = statSync(ownerOf ?? dirname(path));
   if (isRoot()) fchownSync(file, uid, gid);
+  fchmodSync(file, mode);
   writeFileSync(file, content);
   syncAndClose(file);
-  syncAndClose(openSync(dirname(path), 'r'));
+  syncToDisk(dirname(path));
   return true;
+}
+
+/** Whole or not at all, with the owner and mode that the file had. */
+export function replacePrivateFile(path: string, content: string): void {
+  const target = realpathSync(path);
+  const draft = `${target}.new`;
+  rmSync(draft, { force: true });
+  createPrivateFile(draft, content, target, statSync(target).mode & 0o777);
+  renameSync(draft, target);
+  syncToDisk(dirname(target));
+}
+
+export function syncToDisk(path: string): void {
+  syncAndClose(openSync(path, 'r'));
 }
 
 function syncAndClose(descriptor: number): void {

@@ -5,9 +5,20 @@
 export class Signals {
   readonly #sleepers = new Map<number, Set<() => void>>();
 
+  constructor(private readonly tellOtherNodes: (userId: number) => void) {}
+
   /** Call this after the commit. */
   send(userId: number): void {
+    this.wake(userId);
+    this.tellOtherNodes(userId);
+  }
+
+  wake(userId: number): void {
     for (const wake of this.#sleepers.get(userId) ?? []) wake();
+  }
+
+  wakeAll(): void {
+    for (const userId of this.#sleepers.keys()) this.wake(userId);
   }
 
   /** Runs `check` now and after each signal, until it gives something, `patience` is over or `stop` is aborted. */

@@ -18,6 +18,8 @@ class Connection implements Sql {
     this.handle.pragma('journal_mode = WAL');
     this.handle.pragma('synchronous = FULL');
     this.handle.pragma('foreign_keys = ON');
+    // The write-ahead log grows during a backup, and would otherwise keep that size.
+    this.handle.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
   }
 
   async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
@@ -60,7 +62,7 @@ export class SqliteDatabase implements Database {
   readonly #queue: Job[] = [];
   #committing: Promise<void> | undefined;
 
-  constructor(file: string) {
+  constructor(private readonly file: string) {
     try {
       this.#writer = new Connection(file);
       this.reader = new Connection(file);
@@ -76,6 +78,31 @@ export class SqliteDatabase implements Database {
       this.#queue.push({ run, resolve, reject });
       this.#committing ??= this.#commitQueue();
     });
+  }
+
+  alter<Result>(job: (sql: Sql) => Promise<Result>): Promise<Result> {
+    return this.write(job);
+  }
+
+  async snapshot<Result>(job: (sql: Sql) => Promise<Result>): Promise<Result> {
+    const connection = new Connection(this.file);
+    try {
+      await connection.run('BEGIN');
+      return await job(connection);
+    } finally {
+      connection.handle.close();
+    }
+  }
+
+  /** AUTOINCREMENT has done so already. */
+  async continueIds(): Promise<void> {}
+
+  async broadcast(): Promise<void> {}
+
+  async listen(): Promise<void> {}
+
+  async countNodes(): Promise<number> {
+    return 0;
   }
 
   async close(): Promise<void> {

@@ -25,7 +25,7 @@ export interface Staging<Item, Row> {
 export async function stageImport<Item, Row>(store: Store, clock: Clock, staging: Staging<Item, Row>): Promise<void> {
   const { items } = staging;
   const id = await awaitTurn(store, clock);
-  const write = (job: (tables: Tables) => Promise<void>): Promise<void> =>
+  const write = (job: (tables: Tables) => Promise<unknown>): Promise<void> =>
     store.write(async (tables) => {
       if (!(await tables.imports.touch(id, clock())))
         throw new Refusal('conflict', 'the import stalled and was given up');
@@ -37,9 +37,7 @@ export async function stageImport<Item, Row>(store: Store, clock: Clock, staging
       const pause = sleep(PAUSE_BETWEEN_BATCHES);
       const rows = items.slice(at, at + ROWS_IN_A_BATCH).map((item) => staging.prepare(item));
       await pause;
-      await write(async (tables) => {
-        for (const row of rows) await staging.stage(tables, row, id);
-      });
+      await write((tables) => Promise.all(rows.map((row) => staging.stage(tables, row, id))));
       staging.onProgress?.(at + rows.length, items.length);
     }
     await write(async (tables) => {

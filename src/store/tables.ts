@@ -5,6 +5,7 @@ import type { Sql } from './database.js';
 import { Devices } from './devices.js';
 import { Imports } from './imports.js';
 import { Invitations } from './invitations.js';
+import { Leases } from './leases.js';
 import { Marks } from './marks.js';
 import { PasswordFailures } from './password-failures.js';
 import { Pushes } from './pushes.js';
@@ -29,6 +30,7 @@ export class Tables {
   readonly bypassCodes: BypassCodes;
   readonly challenges: Challenges;
   readonly imports: Imports;
+  readonly leases: Leases;
   readonly marks: Marks;
   readonly passwordFailures: PasswordFailures;
   readonly devices: Devices;
@@ -44,6 +46,7 @@ export class Tables {
     this.bypassCodes = new BypassCodes(sql);
     this.challenges = new Challenges(sql);
     this.imports = new Imports(sql);
+    this.leases = new Leases(sql);
     this.marks = new Marks(sql);
     this.passwordFailures = new PasswordFailures(sql);
     this.devices = new Devices(sql);

@@ -1,8 +1,7 @@
-import { Outage } from '../core/errors.js';
 import type { OtpSettings } from '../core/otp.js';
 import { insertInto, type Sql, selectList } from './database.js';
 import { IS_LIVE } from './imports.js';
-import type { Vault } from './vault.js';
+import { BrokenSeal, type Vault } from './vault.js';
 
 export interface NewToken extends OtpSettings {
   serial: string;
@@ -85,6 +84,6 @@ export function sealSeed(vault: Vault, serial: string, seed: Buffer): Buffer {
 
 export function unsealSeed(vault: Vault, { serial, sealedSeed }: Token): Buffer {
   const seed = vault.unseal(sealedSeed, `token ${serial}`);
-  if (!seed) throw new Outage('store_unavailable', `the seed of the token ${serial} is damaged; remove that token`);
+  if (!seed) throw new BrokenSeal(`the seed of the token ${serial} is damaged; remove that token`);
   return seed;
 }

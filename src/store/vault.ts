@@ -7,42 +7,62 @@ import {
   type KeyObject,
   randomBytes,
 } from 'node:crypto';
+import { Outage } from '../core/errors.js';
 
 export const KEY_BYTES = 32;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
+/** A sealed value that none of the known keys opens. */
+export class BrokenSeal extends Outage {
+  constructor(message: string) {
+    super('store_unavailable', message);
+  }
+}
+
 /** Seals what must be read back, and fingerprints what need only be recognised. */
 export class Vault {
-  readonly #sealingKey: KeyObject;
+  /** Newest first. */
+  #sealingKeys: KeyObject[] = [];
   readonly #fingerprintKey: KeyObject;
 
-  constructor(key: Buffer) {
-    const derive = (purpose: string): KeyObject =>
-      createSecretKey(Buffer.from(hkdfSync('sha256', key, '', `sallyport ${purpose}`, KEY_BYTES)));
-    this.#sealingKey = derive('sealing');
-    this.#fingerprintKey = derive('fingerprint');
+  /** Oldest first. The newest seals; the oldest makes the fingerprints, which could not be made anew. */
+  constructor(keys: Buffer[]) {
+    this.#fingerprintKey = derive(keys[0] as Buffer, 'fingerprint');
+    this.useKeys(keys);
+  }
+
+  get keyCount(): number {
+    return this.#sealingKeys.length;
+  }
+
+  /** Keys are only ever added, so a shorter list is an older one. */
+  useKeys(keys: Buffer[]): void {
+    if (keys.length > this.keyCount) this.#sealingKeys = keys.map((key) => derive(key, 'sealing')).reverse();
   }
 
   /** Gives nonce, ciphertext and tag. `place` names the row, so that the result opens nowhere else. */
   seal(secret: Buffer, place: string): Buffer {
     const nonce = randomBytes(NONCE_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.#sealingKey, nonce).setAAD(Buffer.from(place));
+    const cipher = createCipheriv('aes-256-gcm', this.#sealingKeys[0] as KeyObject, nonce).setAAD(Buffer.from(place));
     return Buffer.concat([nonce, cipher.update(secret), cipher.final(), cipher.getAuthTag()]);
   }
 
   /** Gives nothing if the bytes were altered, moved, or sealed under another key. */
   unseal(sealed: Buffer, place: string): Buffer | undefined {
     if (sealed.length < NONCE_BYTES + TAG_BYTES) return undefined;
-    const decipher = createDecipheriv('aes-256-gcm', this.#sealingKey, sealed.subarray(0, NONCE_BYTES));
-    decipher.setAAD(Buffer.from(place)).setAuthTag(sealed.subarray(-TAG_BYTES));
-    const secret = decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES));
-    try {
-      decipher.final();
-      return secret;
-    } catch {
-      return undefined;
+    for (const key of this.#sealingKeys) {
+      const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, NONCE_BYTES));
+      decipher.setAAD(Buffer.from(place)).setAuthTag(sealed.subarray(-TAG_BYTES));
+      const secret = decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES));
+      try {
+        decipher.final();
+        return secret;
+      } catch {
+        // An older key may open it.
+      }
     }
+    return undefined;
   }
 
   /** A keyed hash: without the key, not even a six-digit code can be found from it by trying them all. */
@@ -51,4 +71,8 @@ export class Vault {
       .update(JSON.stringify([purpose, ...parts]))
       .digest();
   }
+}
+
+function derive(key: Buffer, purpose: string): KeyObject {
+  return createSecretKey(Buffer.from(hkdfSync('sha256', key, '', `sallyport ${purpose}`, KEY_BYTES)));
 }

@@ -36,7 +36,8 @@ async function bindBriefly({ scheme, host, port }: Listener): Promise<void> {
 }
 
 export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> {
-  if (!existsSync(databaseFile(config.data_dir))) return yield ok('store', `it will be made in ${config.data_dir}`);
+  if (!config.database && !existsSync(databaseFile(config.data_dir)))
+    return yield ok('store', `it will be made in ${config.data_dir}`);
   try {
     await (await Store.open(config)).close();
     yield ok('store', 'it opens with the sealing key');

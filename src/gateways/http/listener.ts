@@ -6,13 +6,14 @@ import rateLimit from '@fastify/rate-limit';
 import Fastify, { type FastifyInstance } from 'fastify';
 import type { HttpService } from '../../config/http-schema.js';
 import { isServedBy, type Listener } from '../../config/listener-schema.js';
-import { specificity } from '../../config/network.js';
+import { isLoopback, specificity } from '../../config/network.js';
 import { MINUTE, SECOND } from '../../core/clock.js';
 import { FairShare } from '../fair-share.js';
 import type { OpenListener, Service } from '../service.js';
 import { deviceApi } from './device-api.js';
 import { enrolmentApi } from './enrolment-api.js';
 import { SECURITY_HEADERS } from './guards.js';
+import { monitoring } from './monitoring.js';
 import { servePages } from './pages.js';
 import { portalApi } from './portal-api.js';
 import { answerErrorsAsProblems, NOT_FOUND } from './problems.js';
@@ -56,6 +57,15 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
     servePages(scope, 'enroll');
     deviceApi(scope, service, closing.signal);
     enrolmentApi(scope, service);
+  });
+  offer('metrics', (scope) => {
+    // A listener that does not name what it serves may well face the internet, perhaps through a reverse proxy.
+    scope.addHook('onRequest', async ({ socket, headers }) => {
+      const isNamed = service.config.listen.some((now) => now.url === listener.url && now.serves);
+      const isLocal = isLoopback(socket.remoteAddress ?? '') && !headers['x-forwarded-for'] && !headers.forwarded;
+      if (!isNamed && !isLocal) throw NOT_FOUND;
+    });
+    monitoring(scope, service);
   });
   offer('portal', (scope) => servePages(scope, 'portal'));
   offer('portal', (scope) => portalApi(scope, service));

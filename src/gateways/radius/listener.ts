@@ -7,7 +7,9 @@ import type { Listener } from '../../config/schema.js';
 import { SECOND } from '../../core/clock.js';
 import { codeOf, messageOf } from '../../core/errors.js';
 import type { Log } from '../../core/log.js';
+import { MAX_PACKET_BYTES } from '../../wire/radius/packet.js';
 import type { OpenListener } from '../service.js';
+import { type Arrival, Intake } from './intake.js';
 
 const RESCAN_EVERY = 2 * SECOND;
 /** Room for a burst of requests while a commit holds the event loop. The kernel may grant less. */
@@ -22,6 +24,7 @@ export type DatagramHandler = (datagram: Buffer, from: RemoteInfo, port: number)
 export class RadiusListener implements OpenListener {
   readonly #sockets = new Map<string, Socket>();
   readonly #unbindable = new Set<string>();
+  readonly #intake = new Intake();
   #answering = 0;
   #onIdle: (() => void) | undefined;
   #isClosing = false;
@@ -31,10 +34,16 @@ export class RadiusListener implements OpenListener {
     private readonly listener: Listener,
     private readonly handle: DatagramHandler,
     private readonly log: Log,
+    private readonly onShed?: (source: string) => void,
   ) {}
 
-  static async open(listener: Listener, handle: DatagramHandler, log: Log): Promise<RadiusListener> {
-    const opened = new RadiusListener(listener, handle, log);
+  static async open(
+    listener: Listener,
+    handle: DatagramHandler,
+    log: Log,
+    onShed?: (source: string) => void,
+  ): Promise<RadiusListener> {
+    const opened = new RadiusListener(listener, handle, log, onShed);
     const { host } = listener;
     try {
       for (const address of isWildcard(host) ? localAddresses(host) : [host]) {
@@ -72,14 +81,35 @@ export class RadiusListener implements OpenListener {
       throw error;
     }
     socket.on('error', (error) => this.log.error({ address, cause: error.message }, 'a RADIUS socket failed'));
-    socket.on('message', (datagram, from) => void this.#answer(socket, datagram, from));
+    socket.on('message', (datagram, from) => this.#receive(socket, datagram, from));
     if (this.#isClosing) socket.close();
     else this.#sockets.set(address, socket);
   }
 
-  async #answer(socket: Socket, datagram: Buffer, from: RemoteInfo): Promise<void> {
+  #receive(socket: Socket, datagram: Buffer, from: RemoteInfo): void {
     if (this.#isClosing) return;
     this.#answering++;
+    // One byte past the limit is enough to refuse a datagram, and a queue of the largest would take 500 MB.
+    const kept =
+      datagram.length > MAX_PACKET_BYTES ? Buffer.from(datagram.subarray(0, MAX_PACKET_BYTES + 1)) : datagram;
+    this.#intake.add(from.address, this.#arrival(socket, kept, from));
+  }
+
+  #arrival(socket: Socket, datagram: Buffer, from: RemoteInfo): Arrival {
+    return {
+      start: () => void this.#answer(socket, datagram, from),
+      shed: () => {
+        this.onShed?.(from.address);
+        this.#finish();
+      },
+    };
+  }
+
+  #finish(): void {
+    if (--this.#answering === 0) this.#onIdle?.();
+  }
+
+  async #answer(socket: Socket, datagram: Buffer, from: RemoteInfo): Promise<void> {
     try {
       const reply = await this.handle(datagram, from, this.listener.port);
       if (!reply) return;
@@ -89,7 +119,7 @@ export class RadiusListener implements OpenListener {
     } catch (error) {
       this.log.error({ source: from.address, err: error }, 'a RADIUS request could not be answered');
     } finally {
-      if (--this.#answering === 0) this.#onIdle?.();
+      this.#finish();
     }
   }
 

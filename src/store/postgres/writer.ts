@@ -1,0 +1,179 @@
+import { Outage } from '../../core/errors.js';
+import type { Sql, SqlValue } from '../database.js';
+import { PATIENCE, PostgresFault, Session } from './session.js';
+
+const MAX_TRANSACTIONS = 6;
+/** Few, so that logins gather into larger commits; more than one, so that a held row does not stop them all. */
+const MAX_SHARED_TRANSACTIONS = 2;
+const MAX_JOBS_IN_A_COMMIT = 128;
+const MAX_TRIES = 3;
+/** Deadlock, and serialization failure: PostgreSQL asks the loser to try again. */
+const TRY_AGAIN = ['40P01', '40001'];
+
+interface Job {
+  run(sql: Sql): Promise<unknown>;
+  holds: string | undefined;
+  tries: number;
+  deadline: number;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** The statements of one transaction. Once it has ended, a straggler cannot run outside it. */
+export class Transaction implements Sql {
+  isOver = false;
+
+  constructor(
+    private readonly session: Session,
+    readonly forUpdate: string,
+    private readonly patience = PATIENCE,
+  ) {}
+
+  async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
+    return (await this.#query(text, parameters)).rows;
+  }
+
+  async run(text: string, ...parameters: SqlValue[]): Promise<number> {
+    return (await this.#query(text, parameters)).rowCount ?? 0;
+  }
+
+  #query(text: string, parameters: SqlValue[]): ReturnType<Session['query']> {
+    if (this.isOver) throw new Outage('store_unavailable', 'the transaction has ended');
+    return this.session.query(text, parameters, this.patience);
+  }
+}
+
+/**
+ * Runs write jobs. Those that hold different users share a transaction and run side by side, so that their
+ * statements share round trips and one sync to disk. If one fails, all are rolled back and the rest run again.
+ */
+export class Writer {
+  #queue: Job[] = [];
+  readonly #idle: Session[] = [];
+  readonly #running = new Set<Promise<void>>();
+  readonly #held = new Set<string>();
+  #shared = 0;
+  #isScheduled = false;
+
+  constructor(private readonly url: string) {}
+
+  write<Result>(run: (sql: Sql) => Promise<Result>, holds?: string): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.#queue.push({ run, holds, tries: 0, deadline: performance.now() + PATIENCE, resolve, reject });
+      this.#schedule();
+    });
+  }
+
+  closeIdle(): void {
+    for (const session of this.#idle.splice(0)) session.close();
+  }
+
+  async close(): Promise<void> {
+    while (this.#running.size > 0 || this.#queue.length > 0) {
+      await Promise.all([...this.#running, new Promise(setImmediate)]);
+    }
+    this.closeIdle();
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    setImmediate(() => {
+      this.#isScheduled = false;
+      for (let jobs = this.#nextJobs(); jobs.length > 0; jobs = this.#nextJobs()) this.#start(jobs);
+    });
+  }
+
+  #nextJobs(): Job[] {
+    if (this.#running.size >= MAX_TRANSACTIONS) return [];
+    const now = performance.now();
+    const chosen: Job[] = [];
+    this.#queue = this.#queue.filter((job) => {
+      if (job.deadline < now) {
+        job.reject(new Outage('store_unavailable', `the database took no write for ${PATIENCE} ms`));
+        return false;
+      }
+      if (!this.#fitsWith(chosen, job)) return true;
+      chosen.push(job);
+      if (job.holds) this.#held.add(job.holds);
+      return false;
+    });
+    // Every node takes rows in the same order, so two shared transactions seldom deadlock.
+    return chosen.sort((a, b) => ((a.holds ?? '') < (b.holds ?? '') ? -1 : 1));
+  }
+
+  #fitsWith(chosen: Job[], { holds }: Job): boolean {
+    if (holds === undefined) return chosen.length === 0;
+    if (this.#shared >= MAX_SHARED_TRANSACTIONS || this.#held.has(holds)) return false;
+    return chosen.length === 0 || (chosen[0]?.holds !== undefined && chosen.length < MAX_JOBS_IN_A_COMMIT);
+  }
+
+  #start(jobs: Job[]): void {
+    const held = jobs.flatMap(({ holds }) => holds ?? []);
+    const share = held.length > 0 ? 1 : 0;
+    this.#shared += share;
+    const running: Promise<void> = this.#commit(jobs)
+      .catch((error) => {
+        for (const job of jobs) job.reject(error);
+      })
+      .finally(() => {
+        this.#shared -= share;
+        for (const key of held) this.#held.delete(key);
+        this.#running.delete(running);
+        this.#schedule();
+      });
+    this.#running.add(running);
+  }
+
+  async #commit(jobs: Job[]): Promise<void> {
+    let session = this.#idle.pop();
+    while (session && !session.isOpen) session = this.#idle.pop();
+    session ??= await Session.open(this.url);
+    try {
+      await session.query('BEGIN');
+    } catch (error) {
+      // Whatever ended this idle session has ended the others.
+      this.closeIdle();
+      return this.#retryOrReject(
+        jobs,
+        jobs.map(() => ({ status: 'rejected', reason: error })),
+      );
+    }
+    try {
+      // A login's row lock need not keep an import from adding a token to that user.
+      const transaction = new Transaction(session, 'FOR NO KEY UPDATE');
+      const results = await Promise.allSettled(jobs.map(async (job) => job.run(transaction)));
+      transaction.isOver = true;
+      if (results.some(({ status }) => status === 'rejected')) {
+        await session.query('ROLLBACK').catch(() => {});
+        return this.#retryOrReject(jobs, results);
+      }
+      // A COMMIT whose answer is lost may have happened, so it is never tried again.
+      if ((await session.query('COMMIT')).command !== 'COMMIT')
+        throw new Outage('store_unavailable', 'the database rolled back');
+      for (const [index, result] of results.entries())
+        if (result.status === 'fulfilled') jobs[index]?.resolve(result.value);
+    } finally {
+      this.#idle.push(session);
+    }
+  }
+
+  #retryOrReject(jobs: Job[], results: PromiseSettledResult<unknown>[]): void {
+    const again = jobs.filter((job, index) => {
+      const result = results[index];
+      if (result?.status !== 'rejected' || (++job.tries < MAX_TRIES && isPassing(result.reason))) return true;
+      job.reject(result.reason);
+      return false;
+    });
+    this.#queue.unshift(...again);
+  }
+}
+
+/** The transaction had already failed, or a statement was not prepared because it had. */
+const NEIGHBOUR_FAILED = ['25P02', '26000'];
+
+/** Whether the fault lay with a neighbour in the transaction, a rival transaction or a dropped connection. */
+function isPassing(error: unknown): boolean {
+  if (!(error instanceof PostgresFault) || error.isTimeout) return false;
+  return error.state === undefined || NEIGHBOUR_FAILED.includes(error.state) || TRY_AGAIN.includes(error.state);
+}

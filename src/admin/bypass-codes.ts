@@ -2,7 +2,7 @@ import { FOREVER, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
 import { type Admin, recordChange } from './admin.js';
-import { ensureRecord, subjectNamed } from './lookup.js';
+import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
 import { parseTime } from './user-settings.js';
 import { changeRecord } from './users.js';
 
@@ -23,6 +23,7 @@ export interface CreatedCodes {
   uses: number;
   expires: string | null;
   new_user: boolean;
+  warning: string | null;
 }
 
 export async function createBypassCodes(
@@ -38,7 +39,7 @@ export async function createBypassCodes(
     throw new Refusal('invalid', `the count must be from 1 to ${MAX_CODES_OF_A_USER}`);
   if (!(uses >= 1 && uses <= MAX_USES)) throw new Refusal('invalid', `the uses must be from 1 to ${MAX_USES}`);
 
-  const subject = await subjectNamed(admin, name);
+  const subject = await linkedSubject(admin, name);
   const codes = Array.from({ length: count }, generateBypassCode);
   const expires = expiresAt === FOREVER ? null : isoTime(expiresAt);
   return store.write(async (tables) => {
@@ -60,7 +61,7 @@ export async function createBypassCodes(
       user,
       `Count ${count}, uses ${uses}, expires ${expires ?? 'never'}.`,
     );
-    return { codes, user: user.name, uses, expires, new_user: isNew };
+    return { codes, user: user.name, uses, expires, new_user: isNew, warning: warningFor(admin, subject, user) };
   });
 }
 

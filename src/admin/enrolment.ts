@@ -13,7 +13,7 @@ import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { encodeSeed, otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
-import { ensureRecord, subjectNamed } from './lookup.js';
+import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
 import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
 import { parseTime } from './user-settings.js';
 
@@ -25,6 +25,7 @@ export interface EnrolmentLink {
   user: string;
   expires: string | null;
   new_user: boolean;
+  warning: string | null;
 }
 
 /** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
@@ -32,7 +33,7 @@ export async function createEnrolmentLink(admin: Admin, name: string, valid: str
   const publicUrl = publicUrlFor(admin);
   const expiresAt = parseTime(valid, admin.clock());
   if (expiresAt <= admin.clock()) throw new Refusal('invalid', 'the link would have expired already');
-  const subject = await subjectNamed(admin, name);
+  const subject = await linkedSubject(admin, name);
   return admin.store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
     if (barredByStanding(user, admin.clock())) {
@@ -44,7 +45,13 @@ export async function createEnrolmentLink(admin: Admin, name: string, valid: str
     await tables.invitations.removeAll(user.id);
     const url = await inviteByLink(publicUrl, user.id, 'admin', expiresAt, factorContext(admin, tables));
     await recordChange(admin, tables, 'enroll_link_created', user, `Expires ${isoTime(expiresAt)}.`);
-    return { url, user: user.name, expires: isoTime(expiresAt), new_user: isNew };
+    return {
+      url,
+      user: user.name,
+      expires: isoTime(expiresAt),
+      new_user: isNew,
+      warning: warningFor(admin, subject, user),
+    };
   });
 }
 

@@ -3,8 +3,8 @@ import { stageImport } from '../store/staging.js';
 import { readTable } from '../wire/files/table.js';
 import { decodeSeed, readToken, TOKEN_COLUMNS } from '../wire/files/token-fields.js';
 import { type Admin, recordChange } from './admin.js';
-import { checkRows, type ImportOptions, type ImportReport, uniqueness } from './import.js';
-import { recordOf, subjectNamed } from './lookup.js';
+import { checkRows, ImportedNames, type ImportOptions, type ImportReport, uniqueness } from './import.js';
+import { recordOf } from './lookup.js';
 import { alreadyStored, sealToken, serialFor } from './tokens.js';
 
 /** All or nothing. Users are made as needed, and a token that is already stored is never overwritten. */
@@ -20,9 +20,10 @@ export async function importTokens(
     read: ({ username = '', secret = '', ...fields }) => ({ username, spec: readToken(fields, decodeSeed(secret)) }),
   });
 
+  const names = new ImportedNames(admin, table.rows.length);
   const requireUnique = uniqueness('token');
   const items = await checkRows(table, async ({ username, spec }, line) => {
-    const subject = await subjectNamed(admin, username);
+    const subject = await names.subject(username);
     const serial = serialFor(store.vault, subject, spec);
     requireUnique(serial, line);
     if (await store.read.tokens.bySerial(serial)) throw new Refusal('conflict', alreadyStored(spec, serial));
@@ -35,10 +36,13 @@ export async function importTokens(
       onProgress,
       prepare: (item) => ({ item, token: sealToken(admin, item.serial, item.spec) }),
       async stage(tables, { item: { subject, spec, serial, line }, token }, importId) {
-        const { realm, name } = subject;
+        const { realm, name, identity } = subject;
         const userId =
-          (subject.identity && (await recordOf(tables, subject))?.id) ??
-          (await tables.users.stage({ realm, name, createdAt: token.createdAt }, importId)) ??
+          (identity && (await recordOf(tables, subject))?.id) ??
+          (await tables.users.stage(
+            { realm, name, directoryId: identity?.id, createdAt: token.createdAt },
+            importId,
+          )) ??
           (await tables.users.idOf(realm, name));
         const isAdded = userId !== undefined && (await tables.tokens.add(token, userId, importId));
         if (!isAdded) throw new BadFile([{ line, message: alreadyStored(spec, serial) }]);
@@ -46,5 +50,5 @@ export async function importTokens(
       finish: (tables) => recordChange(admin, tables, 'tokens_imported', undefined, `Count ${items.length}.`),
     });
   }
-  return { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored };
+  return { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored, warnings: names.warnings };
 }

@@ -3,8 +3,8 @@ import { nameKey } from '../core/names.js';
 import { stageImport } from '../store/staging.js';
 import { type Columns, readTable } from '../wire/files/table.js';
 import { type Admin, recordChange } from './admin.js';
-import { checkRows, type ImportOptions, type ImportReport, uniqueness } from './import.js';
-import { recordOf, subjectNamed } from './lookup.js';
+import { checkRows, ImportedNames, type ImportOptions, type ImportReport, uniqueness } from './import.js';
+import { recordOf } from './lookup.js';
 import { changesFor, hashedPassword, type UserSettings } from './user-settings.js';
 
 const COLUMNS: Columns<'username' | 'password' | 'groups' | 'name' | 'email' | 'status' | 'expires'> = {
@@ -40,14 +40,15 @@ export async function importUsers(
     },
   });
 
+  const names = new ImportedNames(admin, table.rows.length);
   const requireUnique = uniqueness('user');
   const items = await checkRows(table, async ({ username, ...item }, line) => {
-    const subject = await subjectNamed(admin, username);
+    const subject = await names.subject(username);
     requireUnique(nameKey(subject.name), line);
     if (await recordOf(store.read, subject)) throw new Refusal('conflict', exists(subject.name));
     return { ...item, subject, line };
   });
-  const report = { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored };
+  const report = { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored, warnings: names.warnings };
   if (dryRun) return report;
 
   for (let at = 0; at < items.length; at += HASHES_AT_ONCE) {
@@ -60,8 +61,11 @@ export async function importUsers(
   await stageImport(store, clock, {
     items,
     prepare: (item) => item,
-    async stage(tables, { subject: { realm, name }, changes, line }, importId) {
-      const id = await tables.users.stage({ ...changes, realm, name, createdAt: clock() }, importId);
+    async stage(tables, { subject: { realm, name, identity }, changes, line }, importId) {
+      const id = await tables.users.stage(
+        { ...changes, realm, name, directoryId: identity?.id, createdAt: clock() },
+        importId,
+      );
       if (id === undefined) throw new BadFile([{ line, message: exists(name) }]);
     },
     async finish(tables, importId) {

@@ -1,8 +1,11 @@
 import { BadFile, type LineFault, Refusal } from '../core/errors.js';
 import { printable } from '../core/names.js';
 import type { Table } from '../wire/files/table.js';
+import { type Admin, ownerOf } from './admin.js';
+import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
 const MAX_FAULTS = 100;
+const MAX_LOOKED_UP = 5000;
 
 export interface ImportOptions {
   dryRun?: boolean;
@@ -13,6 +16,42 @@ export interface ImportReport {
   imported: number;
   dry_run: boolean;
   ignored_columns: string[];
+  warnings: string[];
+}
+
+/** Looks names up in the directory, as far as that is quick, and gathers what could not be confirmed. */
+export class ImportedNames {
+  readonly #unconfirmed: string[] = [];
+  #unasked: string | undefined;
+
+  constructor(
+    private readonly admin: Admin,
+    rowCount: number,
+  ) {
+    if (rowCount > MAX_LOOKED_UP && ownerOf(admin).type !== 'local')
+      this.#unasked = `the file has over ${MAX_LOOKED_UP} rows`;
+  }
+
+  async subject(name: string): Promise<Subject> {
+    if (this.#unasked) return subjectNamed(this.admin, name);
+    const subject = await linkedSubject(this.admin, name);
+    if (subject.outage) this.#unasked = subject.outage;
+    else if (subject.warning) this.#unconfirmed.push(name);
+    return subject;
+  }
+
+  get warnings(): string[] {
+    const names = [...new Set(this.#unconfirmed)];
+    const some = `${names.slice(0, 10).join(', ')}${names.length > 10 ? ` and ${names.length - 10} more` : ''}`;
+    return [
+      ...(names.length > 0
+        ? [`The directory does not know ${some}. Such a record links by name at its first login.`]
+        : []),
+      ...(this.#unasked
+        ? [`Names were not looked up (${this.#unasked}). Each record links by name at its first login.`]
+        : []),
+    ];
+  }
 }
 
 /** Runs `check` on every row before anything is written, and reports all the refusals together. */

@@ -1,4 +1,4 @@
-import { Refusal } from '../core/errors.js';
+import { Outage, Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
 import { DENIAL_REASONS, isDenial } from '../core/reasons.js';
 import { type Identity, isQualified } from '../directory/directory.js';
@@ -10,11 +10,15 @@ import { type Admin, ownerOf, recordChange } from './admin.js';
 export interface Subject {
   realm: string;
   name: string;
-  /** Present if the directory was asked. */
+  /** Present if the directory was asked, and knew. */
   identity?: Identity;
+  /** Why a change to this record may not reach whom it is meant for. */
+  warning?: string;
+  /** Why the directory gave no answer. */
+  outage?: string;
 }
 
-/** A plain name is taken as it stands, so that tokens can be prepared before the entry exists, or while it is out of reach. */
+/** Asks the directory only about a name that cannot be read without it. */
 export async function subjectNamed(admin: Admin, name: string): Promise<Subject> {
   const { realm, type } = ownerOf(admin);
   const fault = nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
@@ -24,13 +28,43 @@ export async function subjectNamed(admin: Admin, name: string): Promise<Subject>
   return askDirectory(admin, name);
 }
 
+/**
+ * For a change that must reach the right person: the record is pinned to their entry now, if there is one. If not,
+ * the name is taken as it stands, so that a token can be prepared before the entry exists or while it is out of reach.
+ */
+export async function linkedSubject(admin: Admin, name: string): Promise<Subject> {
+  const subject = await subjectNamed(admin, name);
+  const { users } = admin.store.read;
+  const record = await users.byName(subject.realm, name);
+  if (ownerOf(admin).type === 'local' || subject.identity || record?.directoryId) return subject;
+  try {
+    const { identity } = await askDirectory(admin, name);
+    if (!record) return { ...subject, name: identity.name, identity };
+    // Where the entry has a record already, its next login merges the two.
+    return (await users.byDirectoryId(subject.realm, identity.id ?? '')) ? subject : { ...subject, identity };
+  } catch (error) {
+    if (!(error instanceof Refusal || error instanceof Outage)) throw error;
+    const outage = error instanceof Outage ? error.message : undefined;
+    const cause = outage ? `"${name}" could not be looked up (${outage}).` : error.message;
+    return { ...subject, outage, warning: `${cause} The record links by this name at the first login.` };
+  }
+}
+
+/** What to tell an administrator who has just given this user a second factor. */
+export function warningFor(admin: Admin, { warning }: Subject, user: User): string | null {
+  const lacksPassword = ownerOf(admin).type === 'local' && user.passwordHash === null;
+  return lacksPassword
+    ? `${user.name} has no password yet: run "sallyport user set" with --password.`
+    : (warning ?? null);
+}
+
 /** Someone who has a record or a directory entry. */
 export async function knownSubject(admin: Admin, name: string): Promise<Subject> {
   const subject = await subjectNamed(admin, name);
   return subject.identity || (await recordOf(admin.store.read, subject)) ? subject : askDirectory(admin, name);
 }
 
-export async function askDirectory(admin: Admin, name: string): Promise<Required<Subject>> {
+export async function askDirectory(admin: Admin, name: string): Promise<Subject & { identity: Identity }> {
   const owner = ownerOf(admin);
   const identity = await admin.directories.get(owner).resolve(name);
   if (!isDenial(identity)) return { realm: owner.realm, name: identity.name, identity };
@@ -62,8 +96,10 @@ export async function ensureRecord(
   subject: Subject,
 ): Promise<{ user: User; isNew: boolean }> {
   const found = await recordOf(tables, subject);
-  if (found) return { user: found, isNew: false };
   const { realm, name, identity } = subject;
+  if (found?.directoryId === null && identity?.id)
+    return { user: await tables.users.change(found, { directoryId: identity.id }), isNew: false };
+  if (found) return { user: found, isNew: false };
   const user = await tables.users.add({ realm, name, directoryId: identity?.id, createdAt: admin.clock() });
   if (!user) return ensureRecord(admin, tables, subject);
   await recordChange(admin, tables, 'user_added', user);

@@ -16,7 +16,7 @@ import {
   type TokenSpec,
 } from '../wire/files/token-fields.js';
 import { type Admin, ownerOf, recordChange } from './admin.js';
-import { ensureRecord, existingRecord, knownSubject, type Subject, subjectNamed } from './lookup.js';
+import { ensureRecord, existingRecord, knownSubject, linkedSubject, type Subject, warningFor } from './lookup.js';
 import { type TokenView, tokenView } from './views.js';
 
 /** RFC 4226 section 4 recommends 160 bits. */
@@ -29,6 +29,7 @@ export interface AddedToken extends TokenView {
   secret: string;
   uri: string;
   new_user: boolean;
+  warning: string | null;
 }
 
 export async function addToken(
@@ -38,7 +39,7 @@ export async function addToken(
 ): Promise<AddedToken> {
   const { store, clock, config } = admin;
   const spec = readToken(fields, fields.secret === undefined ? randomBytes(NEW_SEED_BYTES) : decodeSeed(fields.secret));
-  const subject = await subjectNamed(admin, name);
+  const subject = await linkedSubject(admin, name);
   const serial = serialFor(store.vault, subject, spec);
   await discardDeadImports(store, clock);
   return store.write(async (tables) => {
@@ -48,7 +49,13 @@ export async function addToken(
     if (!token) throw new Refusal('conflict', alreadyStored(spec, serial));
     await recordChange(admin, tables, 'token_added', user, `Serial ${serial}.`);
     const uri = otpauthUri(spec, config.issuer, user.name);
-    return { ...tokenView(token, user), secret: encodeSeed(spec.seed), uri, new_user: isNew };
+    return {
+      ...tokenView(token, user),
+      secret: encodeSeed(spec.seed),
+      uri,
+      new_user: isNew,
+      warning: warningFor(admin, subject, user),
+    };
   });
 }
 

@@ -4,7 +4,7 @@ import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, ownerOf, realmsOf, recordChange } from './admin.js';
-import { askDirectory, ensureRecord, existingRecord, knownSubject, subjectNamed } from './lookup.js';
+import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject } from './lookup.js';
 import { changesFor, describeSettings, hashedPassword, type UserSettings } from './user-settings.js';
 import { type BypassCodeView, bypassCodeView, type TokenView, tokenView, type UserView, userView } from './views.js';
 
@@ -13,7 +13,7 @@ const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 
 export async function addUser(admin: Admin, name: string, settings: UserSettings): Promise<UserView> {
   const changes = { ...changesFor(admin, settings), ...(await hashedPassword(settings)) };
-  const subject = await subjectNamed(admin, name);
+  const subject = await linkedSubject(admin, name);
   const added = await admin.store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
     if (!isNew) throw new Refusal('conflict', `the user "${user.name}" already exists; change them with "user set"`);
@@ -21,14 +21,15 @@ export async function addUser(admin: Admin, name: string, settings: UserSettings
     await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
     return tables.users.change(user, changes);
   });
-  return userView(admin, added);
+  return { ...(await userView(admin, added)), warning: subject.warning };
 }
 
 /** Someone in the directory can be disabled, or given a bypass, before they have a record. */
 export async function setUser(admin: Admin, name: string, settings: UserSettings): Promise<UserView> {
   const changes = { ...changesFor(admin, settings), ...(await hashedPassword(settings)) };
   if (Object.keys(changes).length === 0) throw new Refusal('invalid', 'nothing to change was given');
-  const subject = await knownSubject(admin, name);
+  const known = await knownSubject(admin, name);
+  const subject = known.identity ? known : await linkedSubject(admin, name);
   const changed = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     if (changes.status === 'disabled') await revokeTrust(tables, user, admin.clock());
@@ -36,7 +37,7 @@ export async function setUser(admin: Admin, name: string, settings: UserSettings
     await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
     return tables.users.change(user, changes);
   });
-  return userView(admin, changed);
+  return { ...(await userView(admin, changed)), warning: subject.warning };
 }
 
 export async function unlockUser(admin: Admin, name: string): Promise<UserView> {

@@ -30,6 +30,8 @@ export interface UserView {
   groups: string[];
   has_password: boolean;
   directory_id: string | null;
+  /** Only in the answer to a change. */
+  warning?: string;
   created: Time;
 }
 

@@ -2,8 +2,7 @@ import type { Command } from 'commander';
 import { createBypassCodes, removeBypassCodes } from '../admin/bypass-codes.js';
 import { showUser } from '../admin/users.js';
 import { realmGroup, wholeNumber, withAdmin } from './context.js';
-import { complain, plural, print, printList, wantsJson } from './output.js';
-import { newRecordNote } from './token.js';
+import { complain, plural, print, printList, wantsJson, warn } from './output.js';
 
 export function addBypassCodeCommands(program: Command): void {
   const group = realmGroup(program, 'bypass-code', 'manage codes for someone who is without their token');
@@ -18,11 +17,11 @@ export function addBypassCodeCommands(program: Command): void {
       withAdmin(command, async (admin) => {
         const created = await createBypassCodes(admin, user, order);
         await print(command, created, ...created.codes);
+        warn(created.warning);
         if (wantsJson(command)) return;
         complain(
           `For ${created.user}: ${plural(created.uses, 'use')} each${created.expires ? `, until ${created.expires}` : ''}.`,
         );
-        if (created.new_user) complain(newRecordNote(admin, created.user));
       }),
     );
 

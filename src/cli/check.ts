@@ -24,7 +24,7 @@ export function addCheckCommand(program: Command): void {
       }
 
       const diagnoses: Diagnosis[] = [];
-      for await (const diagnosis of config && online ? diagnose(config, systemClock) : []) {
+      for await (const diagnosis of config && online ? diagnose(config, systemClock, file) : []) {
         diagnoses.push(diagnosis);
         if (isText) await say(`${diagnosis.level.padEnd(8)}${diagnosis.subject}: ${diagnosis.message}`);
       }

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
 import { createEnrolmentLink } from '../admin/enrolment.js';
 import { realmGroup, withAdmin } from './context.js';
-import { print, say, wantsJson } from './output.js';
+import { print, wantsJson, warn } from './output.js';
 import { printQrCode } from './qr.js';
-import { newRecordNote } from './token.js';
 
 export function addEnrollCommand(program: Command): void {
   realmGroup(program, 'enroll <user>', 'make a one-time link with which a user sets up push or an authenticator app')
@@ -18,7 +17,7 @@ export function addEnrollCommand(program: Command): void {
           link.url,
           `It works once, until ${link.expires}. Whoever opens it sets up a second factor for ${link.user}.`,
         );
-        if (link.new_user && !wantsJson(command)) await say(newRecordNote(admin, link.user));
+        warn(link.warning);
       }),
     );
 }

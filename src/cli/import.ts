@@ -4,7 +4,7 @@ import type { ImportOptions, ImportReport } from '../admin/import.js';
 import { MEBIBYTE, readBounded } from '../config/read-file.js';
 import { decodeText } from '../wire/files/text.js';
 import { withAdmin } from './context.js';
-import { complain, plural, print } from './output.js';
+import { complain, plural, print, warn } from './output.js';
 
 const MAX_FILE_BYTES = 256 * MEBIBYTE;
 const BAR_WIDTH = 30;
@@ -25,6 +25,7 @@ export function addImportCommand(group: Command, description: string, importer: 
           onProgress: process.stderr.isTTY ? showProgress : undefined,
         });
         if (report.ignored_columns.length > 0) complain(`Columns not used: ${report.ignored_columns.join(', ')}`);
+        for (const warning of report.warnings) warn(warning);
         await print(
           command,
           report,

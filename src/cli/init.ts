@@ -1,9 +1,10 @@
-import { chownSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chownSync, existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { generateSharedSecret } from '../config/secret.js';
 import { codeOf, messageOf, Refusal } from '../core/errors.js';
 import { packagedText } from '../core/package.js';
+import { serviceGroupId } from '../store/files.js';
 import { configFile, DEFAULT_CONFIG_FILE } from './context.js';
 import { print } from './output.js';
 
@@ -58,8 +59,5 @@ function writeForService(file: string, text: string): void {
   writeFileSync(file, text, { flag: 'wx', mode: isRoot ? 0o640 : 0o600 });
   if (!isRoot) return;
   const { uid, gid } = statSync(dirname(file));
-  const serviceGroup = /^sallyport:[^:]*:(\d+):/m.exec(
-    existsSync('/etc/group') ? readFileSync('/etc/group', 'utf8') : '',
-  )?.[1];
-  chownSync(file, uid, gid === 0 && serviceGroup ? Number(serviceGroup) : gid);
+  chownSync(file, uid, gid === 0 ? (serviceGroupId() ?? gid) : gid);
 }

@@ -21,6 +21,10 @@ export function complain(...lines: string[]): void {
   process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
+export function warn(warning: string | null | undefined): void {
+  if (warning) complain(`warning: ${warning}`);
+}
+
 export function wantsJson(command: Command): boolean {
   return command.optsWithGlobals().json === true;
 }

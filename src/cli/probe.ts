@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import { readAudit } from '../admin/audit.js';
+import { diagnoseReload } from '../admin/diagnose/machine.js';
 import { showUser } from '../admin/users.js';
 import type { AuditView } from '../admin/views.js';
 import type { Application } from '../config/application-schema.js';
@@ -9,9 +10,9 @@ import { parseEndpoint } from '../config/network.js';
 import type { Config } from '../config/schema.js';
 import { parseDuration, SECOND } from '../core/clock.js';
 import { Outage, Refusal } from '../core/errors.js';
-import { administer, configOf } from './context.js';
+import { administer, configFile, configOf } from './context.js';
 import { auditLine } from './log.js';
-import { Exit, print } from './output.js';
+import { Exit, print, warn } from './output.js';
 import type { ProbeResult } from './probe/result.js';
 import { localTarget } from './probe/target.js';
 import { addSecretOptions, ask, askSecret, secretOption } from './secrets.js';
@@ -123,7 +124,9 @@ async function report(command: Command, config: Config | undefined, probe: () =>
     ...(record ? [auditLine(record)] : []),
   ];
   await print(command, { ...outcome, reason: record?.reason ?? null }, ...lines);
-  if (outcome.result !== 'accepted') process.exitCode = Exit.Failed;
+  if (outcome.result === 'accepted') return;
+  for (const { message } of config ? diagnoseReload(config, configFile(command)) : []) warn(message);
+  process.exitCode = Exit.Failed;
 }
 
 async function recordSince(config: Config, userName: string, since: number): Promise<AuditView | undefined> {

@@ -1,10 +1,9 @@
 import type { Command } from 'commander';
-import { type Admin, ownerOf } from '../admin/admin.js';
 import { importTokens } from '../admin/import-tokens.js';
 import { addToken, listTokens, removeToken } from '../admin/tokens.js';
 import { realmGroup, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
-import { print, printList, say, wantsJson } from './output.js';
+import { print, printList, wantsJson, warn } from './output.js';
 import { printQrCode } from './qr.js';
 import { addSecretOptions, secretOption } from './secrets.js';
 
@@ -30,7 +29,7 @@ export function addTokenCommands(program: Command): void {
           `Secret: ${token.secret}`,
           `URI:    ${token.uri}`,
         );
-        if (token.new_user && !wantsJson(command)) await say(newRecordNote(admin, token.user));
+        warn(token.warning);
       }),
     );
 
@@ -66,11 +65,4 @@ export function addTokenCommands(program: Command): void {
         await print(command, token, `Removed the token ${serial} of ${token.user}.`);
       }),
     );
-}
-
-/** A mistyped name makes a record too, so the administrator is told. */
-export function newRecordNote(admin: Admin, user: string): string {
-  const { type, name } = ownerOf(admin);
-  if (type === 'local') return `${user} is a new user, and needs a password: run "sallyport user set" with --password.`;
-  return `${user} had no record. The new one links to the entry of that name in "${name}" at the first login.`;
 }

@@ -15,7 +15,7 @@ import {
 import type { UserView } from '../admin/views.js';
 import { realmGroup, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
-import { fieldLines, print, printList, table } from './output.js';
+import { fieldLines, print, printList, table, warn } from './output.js';
 import { addSecretOptions, askSecret, secretOption } from './secrets.js';
 
 export function addUserCommands(program: Command): void {
@@ -31,6 +31,7 @@ export function addUserCommands(program: Command): void {
       withAdmin(command, async (admin) => {
         const view = await act(admin, user, command);
         await print(command, view, tell(view, admin));
+        warn(view.warning);
       }),
     );
 

@@ -24,7 +24,9 @@ function radiusSchema(baseDir: string) {
     reply: z
       .array(replyRuleSchema)
       .default([])
-      .describe('Attributes for an Access-Accept. Every matching rule adds its own.'),
+      .describe(
+        'Attributes for an Access-Accept. Every matching rule adds its own. Where RADIUS allows only one value, a `user` rule wins, then the first.',
+      ),
   });
 }
 

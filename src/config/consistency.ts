@@ -1,5 +1,5 @@
 import { didYouMean } from '../core/suggest.js';
-import { domainOf, isWithin } from '../wire/ldap/dn.js';
+import { domainOf, isWithin, parseDn } from '../wire/ldap/dn.js';
 import type { Protocol, WrittenApplication } from './application-schema.js';
 import type { Finding } from './faults.js';
 import { isServedBy, publicUrlOf } from './listener-schema.js';
@@ -17,6 +17,7 @@ export function* checkConsistency(config: WrittenConfig, directoryNames: string[
       ...checkPasswordField(application),
       ...checkReachable(application, config.listen),
       ...checkLdap(application, config),
+      ...checkWeakenings(application, config),
     ];
     yield* findings.map((finding) => ({ ...finding, path: ['applications', name, ...finding.path] }));
   }
@@ -70,10 +71,7 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   for (const [name, directory] of Object.entries(directories)) {
     const path = ['directories', name];
     // Two views of one directory, say with different filters, agree about who each name is.
-    const namespace =
-      directory.type === 'local'
-        ? 'local'
-        : `ldap ${domainOf(directory.base_dn.dn) || directory.base_dn.dn.at(-1)?.key}`;
+    const namespace = namespaceOf(directory);
     const owner = owners.get(directory.realm) ?? { name, namespace };
     owners.set(directory.realm, owner);
     if (owner.namespace !== namespace) {
@@ -91,6 +89,29 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
       const message = 'would send passwords in clear text; use ldaps://, or set start_tls or allow_cleartext';
       yield { path: [...path, 'urls', index], message };
     }
+  }
+}
+
+function namespaceOf(directory: WrittenConfig['directories'][string]): string {
+  if (directory.type === 'local') return 'local';
+  const { type, base_dn, username_attribute, id_attribute } = directory;
+  return [type, domainOf(base_dn.dn) || base_dn.dn.at(-1)?.key, username_attribute, id_attribute]
+    .join(' ')
+    .toLowerCase();
+}
+
+function* checkWeakenings(application: WrittenApplication, { policy, directories }: WrittenConfig): Generator<Finding> {
+  if (!application.check_password && policy?.unenrolled === 'allow' && !application.policy?.unenrolled) {
+    const message =
+      'with the global "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here';
+    yield { path: ['check_password'], warning: true, message };
+  }
+  const directory = directories[application.directory ?? Object.keys(directories)[0] ?? ''];
+  const base = directory?.type === 'local' ? undefined : directory?.group_base_dn;
+  for (const [index, group] of application.allow_groups?.entries() ?? []) {
+    const dn = parseDn(group);
+    if (dn && base && !isWithin(dn, base.dn))
+      yield { path: ['allow_groups', index], message: 'lies outside group_base_dn, so nobody would be found in it' };
   }
 }
 

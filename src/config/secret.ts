@@ -13,6 +13,10 @@ export class Secret {
     this.#source = source;
   }
 
+  get file(): string | undefined {
+    return typeof this.#source === 'object' && 'file' in this.#source ? this.#source.file : undefined;
+  }
+
   reveal(): string {
     this.#value ??= fetchSecret(this.#source);
     return this.#value;

@@ -55,7 +55,10 @@ export const DENIAL_REASONS = {
     meaning: 'Too many wrong passwords came for this user from this source, so this one was not tried.',
     fix: 'Wait, or run `sallyport user unlock`.',
   },
-  wrong_password: { meaning: 'The directory refused the password.' },
+  wrong_password: {
+    meaning: 'The directory refused the password.',
+    fix: 'If a code was typed too, check that it was whole and followed the delimiter.',
+  },
   password_expired: { meaning: 'The password is right but has expired.', fix: 'Change it in the directory.' },
   password_must_change: {
     meaning: 'The password is right but must be changed before use.',
@@ -80,7 +83,7 @@ export const DENIAL_REASONS = {
   group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
   unenrolled: {
     meaning: 'The user has never had a second factor.',
-    fix: 'Run `sallyport enroll` or `sallyport token add`.',
+    fix: "Run `sallyport token add` or `sallyport enroll`. An appliance's own LDAP account belongs in `service_accounts`.",
   },
   enroll_link_given: {
     meaning: 'The user has never had a second factor, and the reply gave them a link to set one up.',

@@ -12,7 +12,7 @@ export interface Field {
 
 const KEYWORD = /push(?::\d{1,3})?|sms/;
 const WHOLE_KEYWORD = new RegExp(`^(?:${KEYWORD.source})$`, 'i');
-const WHOLE_FACTOR = new RegExp(`^(?:\\d{6,8}|${BYPASS_CODE_FORM.source}|${KEYWORD.source})$`, 'i');
+const WHOLE_FACTOR = new RegExp(`^(?:\\d{3,4} ?\\d{3,4}|${BYPASS_CODE_FORM.source}|${KEYWORD.source})$`, 'i');
 const STATIC_CHALLENGE = /^SCRV1:([A-Za-z0-9+/]*={0,2}):([A-Za-z0-9+/]*={0,2})$/;
 
 /** Decides once where the password ends, since trying a second reading would cost a second bind. */

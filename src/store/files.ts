@@ -1,4 +1,5 @@
 import {
+  chmodSync,
   closeSync,
   existsSync,
   fchmodSync,
@@ -7,6 +8,7 @@ import {
   lchownSync,
   mkdirSync,
   openSync,
+  readFileSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -63,6 +65,19 @@ export function replacePrivateFile(path: string, content: string): void {
   createPrivateFile(draft, content, target, statSync(target).mode & 0o777);
   renameSync(draft, target);
   syncToDisk(dirname(target));
+}
+
+export function serviceGroupId(): number | undefined {
+  const id = /^sallyport:[^:]*:(\d+):/m.exec(existsSync('/etc/group') ? readFileSync('/etc/group', 'utf8') : '')?.[1];
+  return id === undefined ? undefined : Number(id);
+}
+
+/** Until the service first starts there is no owner to hand a file to, and systemd hands over only `data_dir`. */
+export function shareWithService(path: string): void {
+  const group = serviceGroupId();
+  if (group === undefined || !isRoot() || statSync(path).uid !== 0) return;
+  lchownSync(path, 0, group);
+  chmodSync(path, 0o640);
 }
 
 export function syncToDisk(path: string): void {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Sql } from './database.js';
-import { createPrivateFile, ensureFolder } from './files.js';
+import { createPrivateFile, ensureFolder, shareWithService } from './files.js';
 import { keyFault, keyFileText, newKey, readKeyFile } from './key-file.js';
 import { KEY_BYTES, Vault } from './vault.js';
 
@@ -16,7 +16,7 @@ export async function ensureDataKeys(sql: Sql, keyFile: string, dataDir: string)
   const stored = await readDataKeys(sql, keyFile);
   if (stored) return stored;
   ensureFolder(dataDir);
-  if (!existsSync(keyFile)) createPrivateFile(keyFile, keyFileText([newKey()]), dataDir);
+  if (!existsSync(keyFile) && createPrivateFile(keyFile, keyFileText([newKey()]), dataDir)) shareWithService(keyFile);
   const dataKeys = [newKey()];
   await sql.run(
     'INSERT INTO sealed_keys (name, sealed) VALUES (?, ?)',

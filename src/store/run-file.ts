@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../core/errors.js';
 import { createPrivateFile } from './files.js';
@@ -22,6 +22,13 @@ export function listenersOfRunningDaemon(dataDir: string): string[] {
   } catch {
     return [];
   }
+}
+
+/** Those of `files` that have changed since the running daemon last took up its configuration. */
+export function changedSinceLoad(dataDir: string, files: string[]): string[] {
+  if (listenersOfRunningDaemon(dataDir).length === 0) return [];
+  const changedAt = (file: string): number => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  return files.filter((file) => changedAt(file) > changedAt(runFile(dataDir)));
 }
 
 function isRunning(pid: number): boolean {

@@ -63,10 +63,10 @@ const FIELDS = selectList([
   'revokedAt',
 ]);
 const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
-const INSERT = `${insertInto('users', INSERTED)} ON CONFLICT (realm, name_key)`;
+const INSERT = insertInto('users', INSERTED);
 const TAKE_OVER = INSERTED.map(columnOf).map((column) => `${column} = excluded.${column}`);
-const ADD = `${INSERT} DO UPDATE SET ${TAKE_OVER.join(', ')} WHERE NOT (users.${IS_LIVE}) RETURNING ${FIELDS}`;
-const STAGE = `${INSERT} DO NOTHING RETURNING id`;
+const ADD = `${INSERT} ON CONFLICT (realm, name_key) DO UPDATE SET ${TAKE_OVER.join(', ')} WHERE NOT (users.${IS_LIVE}) RETURNING ${FIELDS}`;
+const STAGE = `${INSERT} ON CONFLICT DO NOTHING RETURNING id`;
 
 /** Inside a transaction, each `by…` holds the row it finds until the transaction ends. */
 export class Users {

@@ -1,5 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { hotp, steadyStep } from '../support/otp.js';
 import { buildRequest, readReply } from '../support/radius-packet.js';
 import { SHARED_SECRET } from './accounts.js';
@@ -29,6 +30,30 @@ export async function measure(server, accounts) {
     p99: latencies[Math.floor(latencies.length * 0.99)],
     cpuPerLogin: cpu / requests.length,
   };
+}
+
+/** One login at a time, some fifty a second, until `until` settles or `limit` have been made. */
+export async function trickle(server, accountAt, limit, until) {
+  let isOver = false;
+  const end = () => {
+    isOver = true;
+  };
+  until?.then(end, end);
+  const latencies = [];
+  let unanswered = 0;
+  for (let index = 0; index < limit && !isOver; index++) {
+    const { name, password, seed } = accountAt(index);
+    const requests = buildRequests([[name, password, hotp(seed, Math.floor(Date.now() / 30_000))]]);
+    const answers = await exchange(server, requests);
+    if (answers[0]) {
+      expectAll('Access-Accept', server, requests, answers);
+      latencies.push(answers[0].latency);
+    } else {
+      unanswered++;
+    }
+    await sleep(20);
+  }
+  return { latencies, unanswered };
 }
 
 /** A server that skipped either check would look fast. */
@@ -83,7 +108,7 @@ async function exchange({ port }, requests) {
       socket.bind(0, '127.0.0.1', () => socket.connect(port, '127.0.0.1', sendNext));
     });
 
-  await Promise.all(Array.from({ length: IN_FLIGHT }, (_, first) => lane(first)));
+  await Promise.all(Array.from({ length: Math.min(IN_FLIGHT, requests.length) }, (_, first) => lane(first)));
   return answers;
 }
 

@@ -28,7 +28,12 @@ describe('token import', () => {
       stdout: 'Would import 1 token.\n',
       stderr: 'Columns not used: room\n',
     });
-    expect(await site.json(...command)).toEqual({ imported: 1, dry_run: false, ignored_columns: ['room'] });
+    expect(await site.json(...command)).toEqual({
+      imported: 1,
+      dry_run: false,
+      ignored_columns: ['room'],
+      warnings: [],
+    });
     expect(await site.json('log')).toMatchObject([{ reason: 'tokens_imported', hint: 'Count 1.' }]);
     expect(await site.must('token', 'list')).toMatch(/^SERIAL +USER .*\n\S+ +jürgen +totp .*\n$/);
   });

@@ -43,7 +43,7 @@ describe('token', () => {
   });
 
   it('says when it has made a user, since the name may be a slip', async () => {
-    expect(await site.must('token', 'add', 'alcie')).toContain('alcie is a new user');
+    expect((await site.cli('token', 'add', 'alcie')).stderr).toContain('warning: alcie has no password yet');
   });
 });
 

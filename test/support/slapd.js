@@ -19,7 +19,7 @@ export async function startSlapd({
   mkdirSync(join(folder, 'db'));
   writeFileSync(configFile, configuration(folder, certificate, passwordPolicy));
   writeFileSync(seedFile, seedLdif({ bulkUsers, passwordPolicy }) + extraLdif);
-  await mustRun('slapadd', ['-q', '-f', configFile, '-l', seedFile], { timeout: 120_000 });
+  await mustRun('slapadd', ['-q', '-f', configFile, '-l', seedFile], { timeout: 600_000 });
 
   const port = await freePort();
   const ldapsPort = await freePort();

@@ -4,7 +4,10 @@ import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
 import { type Clock, SECOND } from '../../core/clock.js';
 import { Outage } from '../../core/errors.js';
 import { NO_LOG } from '../../core/log.js';
+import { isDenial } from '../../core/reasons.js';
+import { isNamed } from '../../directory/directory.js';
 import { describeResult } from '../../directory/ldap/bind.js';
+import { domainBase } from '../../directory/ldap/groups.js';
 import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
 import { parseDn } from '../../wire/ldap/dn.js';
 import { allOf, present } from '../../wire/ldap/filter.js';
@@ -13,6 +16,7 @@ import { type Diagnosis, fault, judgeCertificate, ok, warning } from './finding.
 
 /** A third of a TOTP step. */
 const TOLERABLE_SKEW = 10 * SECOND;
+const NAMES_SHOWN = 10;
 
 /** Tries each server alone, since failover would hide one that is broken. */
 export async function* diagnoseDirectory(
@@ -31,7 +35,10 @@ export async function* diagnoseDirectory(
       yield* checkClock(subject, directory, clock);
       if (areNamesChecked || users.level === 'fault') continue;
       areNamesChecked = true;
-      for (const application of applications) yield* checkNames(application, directory);
+      for (const application of applications) {
+        yield* checkNames(application, directory);
+        yield* checkLockout(application, directory);
+      }
     } catch (error) {
       if (!(error instanceof Outage)) throw error;
       const cause = error.message.replace(`directory "${config.name}": `, '').replace(`${server.url}: `, '');
@@ -92,7 +99,49 @@ async function* checkNames(
     if (found.length > 1)
       yield warning(subject, `${found.length} groups are named "${group}", and all count; give the DN of one`);
   }
-  for (const { text } of ldap?.service_accounts ?? []) {
-    if (!(await directory.read(text, ['1.1']))) yield warning(subject, `the service account "${text}" was not found`);
+  for (const user of new Set(radius?.reply.flatMap((rule) => rule.user ?? []))) {
+    const found = await directory.resolve(user);
+    if (isDenial(found)) yield warning(subject, `the user "${user}" of a reply rule was not found`);
+    else if (!isNamed(user, { names: [found.name, ...found.aliases], dn: found.dn })) {
+      yield warning(subject, `a reply rule needs a login name or a DN; write "${found.name}" for "${user}"`);
+    }
   }
+  for (const { text } of ldap?.service_accounts ?? []) yield* checkServiceAccounts(subject, text, directory);
+}
+
+async function* checkServiceAccounts(
+  subject: string,
+  base: string,
+  { entries, searcher }: LdapDirectory,
+): AsyncGenerator<Diagnosis> {
+  const { nameAttribute, accountFilter } = entries;
+  const filter = allOf(accountFilter, present(nameAttribute));
+  const answer = await searcher.search({
+    base,
+    scope: Scope.Subtree,
+    sizeLimit: NAMES_SHOWN,
+    filter,
+    attributes: [nameAttribute],
+  });
+  if (answer.code === ResultCode.NoSuchObject) yield warning(subject, `the service account "${base}" was not found`);
+  if (answer.entries.length < 2) return;
+  const names = answer.entries.map((entry) => entry.text(nameAttribute)).join(', ');
+  const more = answer.code === ResultCode.SizeLimitExceeded ? ' and more' : '';
+  yield warning(
+    subject,
+    `all under "${base}" skip the second factor (${names}${more}); if one is a person, list the others by DN`,
+  );
+}
+
+/** Where Active Directory gives up first, a guesser locks the account itself, everywhere. */
+async function* checkLockout({ name, policy }: Application, directory: LdapDirectory): AsyncGenerator<Diagnosis> {
+  if (!directory.entries.isActiveDirectory) return;
+  const threshold = Number(
+    (await directory.read(domainBase(directory.config), ['lockoutThreshold']))?.text('lockoutThreshold'),
+  );
+  if (!(threshold > 0 && threshold <= policy.password_throttle.failures)) return;
+  yield warning(
+    `application ${name}`,
+    `the domain locks an account after ${threshold} wrong passwords; set password_throttle.failures below that`,
+  );
 }

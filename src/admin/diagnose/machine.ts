@@ -8,7 +8,7 @@ import { whyCannotListen } from '../../config/network.js';
 import type { Config, Listener } from '../../config/schema.js';
 import { SECOND } from '../../core/clock.js';
 import { codeOf, messageOf } from '../../core/errors.js';
-import { listenersOfRunningDaemon } from '../../store/run-file.js';
+import { changedSinceLoad, listenersOfRunningDaemon } from '../../store/run-file.js';
 import { databaseFile, Store } from '../../store/store.js';
 import { type Diagnosis, fault, ok, warning } from './finding.js';
 
@@ -46,6 +46,16 @@ export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> 
   } catch (error) {
     yield fault('store', messageOf(error));
   }
+}
+
+/** Says nothing unless a daemon is running with files that have since changed. */
+export function diagnoseReload({ data_dir, directories, applications }: Config, configFile: string): Diagnosis[] {
+  const secrets = [
+    ...directories.map((one) => (one.type === 'local' ? undefined : one.bind_password)),
+    ...applications.map(({ radius }) => radius?.secret),
+  ];
+  const changed = changedSinceLoad(data_dir, [configFile, ...secrets.flatMap((secret) => secret?.file ?? [])]);
+  return [...new Set(changed)].map((file) => warning('daemon', `${file} has changed since the daemon read it; reload`));
 }
 
 /** Says nothing on a machine without systemd. */

@@ -83,8 +83,11 @@ function denialIn(answer: Answer): Denial | undefined {
   if (!denied) throw new Error(`a user's bind failed with ${describeResult(answer)}`);
   if (answer.code !== ResultCode.InvalidCredentials)
     return { denied, hint: `The directory said: ${describeResult(answer)}` };
-  const subCode = /\bdata ([0-9a-f]+)\b/i.exec(answer.diagnostic)?.[1]?.toLowerCase();
-  return { denied: ACTIVE_DIRECTORY_CODES[subCode ?? ''] ?? denied };
+  return { denied: activeDirectoryReason(answer) ?? denied };
+}
+
+export function activeDirectoryReason({ diagnostic }: LdapResult): DenialReason | undefined {
+  return ACTIVE_DIRECTORY_CODES[/\bdata ([0-9a-f]+)\b/i.exec(diagnostic)?.[1]?.toLowerCase() ?? ''];
 }
 
 export function describeResult({ code, diagnostic }: LdapResult): string {

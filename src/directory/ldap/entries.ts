@@ -28,7 +28,9 @@ export class UserEntries {
     this.nameAttribute = config.username_attribute ?? (isAd ? 'sAMAccountName' : 'uid');
     this.idAttribute = config.id_attribute ?? (isAd ? 'objectGUID' : 'entryUUID');
     this.addressAttributes = [...new Set([this.nameAttribute, 'mail', ...(isAd ? ['userPrincipalName'] : [])])];
-    const state = isAd ? ['objectSid', 'primaryGroupID', 'userAccountControl', 'accountExpires'] : ['gidNumber'];
+    const state = isAd
+      ? ['sAMAccountName', 'objectSid', 'primaryGroupID', 'userAccountControl', 'accountExpires']
+      : ['gidNumber'];
     this.attributes = [this.nameAttribute, this.idAttribute, ...state];
     // A computer is a user too, and a contact a person; only both together mean someone who logs in.
     this.accountFilter = isAd ? equals('objectClass', 'user') : ANY_ENTRY;
@@ -37,7 +39,9 @@ export class UserEntries {
   }
 
   identityOf(entry: SearchEntry): Identity {
-    const [name = entry.dn, ...aliases] = entry.texts(this.nameAttribute).sort();
+    const [name = entry.dn, ...aliases] = [
+      ...new Set([...entry.texts(this.nameAttribute).sort(), ...entry.texts('sAMAccountName')]),
+    ];
     // Where no password is checked, nothing else would keep the DN of a group or a folder from logging in.
     const barred: Denial | undefined = name === entry.dn ? { denied: 'unknown_user' } : barIn(entry);
     return { id: this.#idOf(entry), name, aliases, dn: entry.dn, barred, primaryGroup: primaryGroupOf(entry) };

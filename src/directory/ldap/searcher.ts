@@ -1,15 +1,21 @@
+import { MINUTE, SECOND } from '../../core/clock.js';
 import { ResultCode } from '../../wire/ldap/protocol.js';
 import { encodeBind, encodeSearch, type SearchRequest } from '../../wire/ldap/requests.js';
-import { describeResult } from './bind.js';
+import { activeDirectoryReason, describeResult } from './bind.js';
 import { type Answer, type Link, PATIENCE } from './link.js';
 import type { Servers } from './servers.js';
 
 const SERVER_FAULTS: number[] = [ResultCode.Busy, ResultCode.Unavailable];
 
+/** Each try with a wrong password counts towards the directory's lockout. These keep to four in half an hour. */
+const FIRST_PAUSE = 30 * SECOND;
+const LONGEST_PAUSE = 30 * MINUTE;
+
 /** Sends every look-up down one link, bound as the read-only account. A search is safe to send twice. */
 export class Searcher {
   #link: Link | undefined;
   #opening: Promise<Link> | undefined;
+  #refusal: { error: Error; pause: number; at: number } | undefined;
 
   constructor(private readonly servers: Servers) {}
 
@@ -75,9 +81,24 @@ export class Searcher {
     const { bind_dn, bind_password, connect_timeout, timeout } = this.servers.config;
     await link.probe(connect_timeout);
     if (!bind_dn || !bind_password) return;
+    const refusal = this.#refusal;
+    if (refusal && performance.now() - refusal.at < refusal.pause) throw refusal.error;
+
     const answer = await link.request(encodeBind(bind_dn, bind_password.reveal()), timeout);
+    this.#refusal = undefined;
     if (answer.code === ResultCode.Success) return;
-    const advice = answer.code === ResultCode.InvalidCredentials ? '; check bind_dn and bind_password' : '';
-    throw new Error(`the bind as ${bind_dn} failed with ${describeResult(answer)}${advice}`);
+    const failure = `the bind as ${bind_dn} failed with ${describeResult(answer)}`;
+    if (answer.code !== ResultCode.InvalidCredentials) throw new Error(failure);
+
+    const reason = activeDirectoryReason(answer) ?? 'wrong_password';
+    const isMistyped = reason === 'wrong_password' || reason === 'unknown_user';
+    const advice = isMistyped ? 'check bind_dn and bind_password' : `mend that account (${reason})`;
+    const error = new Error(`${failure}; ${advice}, then reload`);
+    this.#refusal = {
+      error,
+      pause: refusal ? Math.min(refusal.pause * 4, LONGEST_PAUSE) : FIRST_PAUSE,
+      at: performance.now(),
+    };
+    throw error;
   }
 }

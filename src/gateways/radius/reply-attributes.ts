@@ -18,8 +18,11 @@ export function replyAttributes(
       (wantedGroup === undefined || groups.some((group) => isNamed(wantedGroup, group))),
   );
 
+  // Of a single-valued attribute the first counts, and a rule for one user comes before the rest.
   const wanted = new Map<string, { attribute: ReplyAttribute; isByGroup: boolean }>();
-  for (const { attributes, group } of matching) {
+  for (const { attributes, group } of matching.sort(
+    (a, b) => Number(a.user === undefined) - Number(b.user === undefined),
+  )) {
     for (const attribute of attributes) {
       const key = `${attribute.type} ${SINGLE_VALUED.has(attribute.type) ? '' : attribute.value.toString('hex')}`;
       if (!wanted.has(key)) wanted.set(key, { attribute, isByGroup: group !== undefined });

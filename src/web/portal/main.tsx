@@ -21,7 +21,7 @@ function Portal(): VNode {
   const leaving = useAction();
   useEffect(() => {
     // The browser may bring the page back as it was before an authenticator was added.
-    addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
+    addEventListener('pageshow', (event) => (event as PageTransitionEvent).persisted && location.reload());
     fetchAccount().then(
       (account) => setView({ account }),
       (error) => setView({ notice: isRefusal(error, 'unauthenticated') ? undefined : explain(error) }),

@@ -36,7 +36,12 @@ describe('a token file', () => {
   it("takes a vendor's headings, and reports those it did not use", async () => {
     const admin = await openAdmin();
     const text = `upn,serial number,secret key,time interval,model\nalice,77,${SECRET},60,C200\n`;
-    expect(await importTokens(admin, text, {})).toEqual({ imported: 1, dry_run: false, ignored_columns: ['model'] });
+    expect(await importTokens(admin, text, {})).toEqual({
+      imported: 1,
+      dry_run: false,
+      ignored_columns: ['model'],
+      warnings: [],
+    });
     expect(await collect(listTokens(admin))).toMatchObject([{ serial: '77', period: 60 }]);
   });
 

@@ -4,7 +4,7 @@ import { printable } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
 import type { Push } from '../store/pushes.js';
 import type { Case, Ruling } from './case.js';
-import { canPrompt, issueChallenge } from './challenge.js';
+import { allowRetry, canPrompt, issueChallenge } from './challenge.js';
 import { deny } from './outcome.js';
 import { barredFromPush, pauseAfter } from './push-backoff.js';
 import { looksRepeated, REPEAT_ADVICE } from './recent-factor.js';
@@ -66,7 +66,10 @@ async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefin
   const push = isOpen ? await tables.pushes.handOver(earlier, randomId()) : await send(login, matching, joinKey);
   const hint = (await looksRepeated(login)) ? REPEAT_ADVICE : undefined;
   const waiting = { result: 'challenge', reason: isOpen ? 'push_joined' : 'push_sent', push, hint } as const;
-  if (!matching.isShown && !(application.push_wait === 'challenge' && canPrompt(login))) return waiting;
+  if (!matching.isShown && !(application.push_wait === 'challenge' && canPrompt(login))) {
+    await allowRetry(login, push);
+    return waiting;
+  }
 
   const number = matching.isShown ? (push.number ?? undefined) : undefined;
   const prompt = `${number ? `Type ${number} in your authenticator and approve` : 'Approve the login in your authenticator'}. Then send any text here: `;

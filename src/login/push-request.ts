@@ -9,7 +9,7 @@ import { deny } from './outcome.js';
 import { barredFromPush, pauseAfter } from './push-backoff.js';
 import { looksRepeated, REPEAT_ADVICE } from './recent-factor.js';
 
-const PUSH_KEYWORD = /^push(?::(\d+))?$/;
+const PUSH_KEYWORD = /^push(?::(\d{1,3}))?$/;
 /** A push ends this long before `timeout`, so that the reject arrives within it. */
 const REPLY_MARGIN = 400;
 const MAX_SHOWN_SOURCE = 100;

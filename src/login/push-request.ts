@@ -115,6 +115,9 @@ function matchingFor(login: Case): Matching | Denial {
 }
 
 function joinKeyOf({ vault, application, attempt: { request } }: Case): Buffer | null {
+  // The portal's station is only an address, which a whole office may share. No new login matches this key, and yet
+  // the push outlives a dropped connection, for the holder of its State.
+  if (request.needsFactor) return randomBytes(32);
   if (request.station) return vault.fingerprint('join', request.field, 'station', request.station);
   return application.join_without_station ? vault.fingerprint('join', request.field, 'source', request.source) : null;
 }

@@ -29,10 +29,17 @@ export const secureOrigin = parsed((written) => {
   return url.origin;
 }).meta({ title: 'origin' });
 
+/** Anywhere else a star would match names that someone else can register, or nothing at all. */
+const pushService = secureOrigin
+  .refine((origin) => !origin.replace('://*.', '').includes('*'), {
+    error: 'can hold a star only as "*." at the start of the host',
+  })
+  .meta({ title: 'origin' });
+
 export function webPushSchema(baseDir: string) {
   return z.strictObject({
     services: z
-      .array(secureOrigin)
+      .array(pushService)
       .prefault(BROWSER_PUSH_SERVICES)
       .describe(
         'The push services that a device may name. `*.` stands for any subdomain, and `[]` turns Web Push off. ' +

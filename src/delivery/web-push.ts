@@ -48,7 +48,8 @@ export class WebPush {
 
   allows(endpoint: string): boolean {
     const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
-    if (!url || url.username || url.password) return false;
+    // This refuses credentials, and a blob: URL, which has the origin of the URL inside it.
+    if (!url?.href.startsWith(`${url.origin}/`)) return false;
     return this.config.web_push.services.some((service) => {
       const [scheme = '', domain] = service.split('*');
       return domain ? url.origin.startsWith(scheme) && url.origin.endsWith(domain) : url.origin === service;

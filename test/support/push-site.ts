@@ -47,7 +47,8 @@ async function open(startSite, { listen = [], limits, certificate, ...rest }) {
     const attributes = station ? [['Calling-Station-Id', station]] : [];
     const datagram = base.request(user.name, field, { attributes, ...options });
     const reply = via.send(datagram, { timeout: 20_000 });
-    const first = await waitFor(async () => (await records(user))[seen]);
+    const isOwn = ({ reason }) => reason !== 'push_superseded';
+    const first = await waitFor(async () => (await records(user)).slice(seen).find(isOwn));
     const end = async () => `${(await reply)?.code} ${(await records(user)).at(-1).reason}`;
     return { ...first, datagram, reply, end };
   }

@@ -1,6 +1,7 @@
 import { FOREVER, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
+import { revokeTrust } from '../login/revoke.js';
 import { type Admin, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
 import { parseTime } from './user-settings.js';
@@ -69,6 +70,7 @@ export function removeBypassCodes(admin: Admin, name: string): Promise<{ user: s
   return changeRecord(admin, name, async (tables, user) => {
     const codes = await tables.bypassCodes.of(user.id);
     for (const code of codes) await tables.bypassCodes.remove(code);
+    await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'bypass_codes_removed', user, `Count ${codes.length}.`);
     return { user: user.name, removed: codes.length };
   });

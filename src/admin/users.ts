@@ -32,7 +32,8 @@ export async function setUser(admin: Admin, name: string, settings: UserSettings
   const subject = known.identity ? known : await linkedSubject(admin, name);
   const changed = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
-    if (changes.status === 'disabled') await revokeTrust(tables, user, admin.clock());
+    if (changes.status === 'disabled' || (changes.passwordHash && user.passwordHash))
+      await revokeTrust(tables, user, admin.clock());
     if (changes.passwordHash) await tables.passwordFailures.clearAll(user.realm, user.name);
     await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
     return tables.users.change(user, changes);

@@ -1,6 +1,7 @@
 // Ten thousand pushes left waiting, and the time from a tap to the Access-Accept among them.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { Agent } from 'node:https';
 import { createEnrolmentLink, pairDevice } from '../../dist/admin/enrolment.js';
 import { administer } from '../../dist/cli/context.js';
 import { loadConfig } from '../../dist/config/load.js';
@@ -68,8 +69,11 @@ export async function push() {
 
 /** In this process, since a command for each user would take an hour. */
 function pairAll(site, origin, ca) {
+  // An open app has a connection already.
+  const agent = new Agent({ keepAlive: true });
+  onCleanUp(() => agent.destroy());
   const pairOne = async (admin, index) => {
-    const device = newDevice(origin, { ca });
+    const device = newDevice(origin, { ca, agent });
     const { url } = await createEnrolmentLink(admin, account(index).name, '1h');
     const paired = await pairDevice(admin, keyOf(url), Buffer.from(device.publicKey, 'base64url'), 'Phone');
     return Object.assign(device, { id: paired.device });

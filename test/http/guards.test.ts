@@ -27,7 +27,7 @@ describe('headers', () => {
     async (path) => expectGuarded(await site.page(path)),
   );
 
-  it.fails('guard the answer to a path that cannot be decoded', async () => expectGuarded(await site.page('/%zz')));
+  it('guard the answer to a path that cannot be decoded', async () => expectGuarded(await site.page('/%zz')));
 
   it('keep an account out of caches', async () => {
     const session = await site.portal(await site.newUser());

@@ -56,7 +56,7 @@ describe('remember', () => {
     expect((await site.begin(user)).reason).toBe('push_sent');
   });
 
-  it.fails('is ended by removing the bypass codes that began it', async () => {
+  it('is ended by removing the bypass codes that began it', async () => {
     const user = await site.pushUser();
     const { codes } = await createBypassCodes(site.admin, user.name, { count: 2, uses: 1, valid: '1h' });
     await site.attempt(user, { field: `${user.password},${codes[0]}` });

@@ -3,7 +3,7 @@ import type { Server } from 'node:https';
 import type { Socket } from 'node:net';
 import { isIP } from 'node:net';
 import rateLimit from '@fastify/rate-limit';
-import Fastify, { type FastifyInstance } from 'fastify';
+import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { HttpService } from '../../config/http-schema.js';
 import { isServedBy, type Listener } from '../../config/listener-schema.js';
 import { isLoopback, specificity } from '../../config/network.js';
@@ -90,6 +90,11 @@ function createApp({ scheme }: Listener, service: Service): FastifyInstance {
   const options = {
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: TIME_TO_SEND_A_REQUEST,
+    // No hook runs for a path that cannot be decoded.
+    frameworkErrors: (_error: unknown, _request: unknown, reply: FastifyReply) => {
+      const problem = { status: 400, code: 'invalid', detail: 'The address is not well formed.' };
+      void reply.code(400).headers(SECURITY_HEADERS).type('application/problem+json').send(problem);
+    },
     routerOptions: { maxParamLength: 4096 },
     trustProxy: (address: string) =>
       isIP(address ?? '') !== 0 && specificity(service.config.trusted_proxies ?? [], address) >= 0,

@@ -1,52 +1,9 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import Sqlite from 'better-sqlite3';
-import { SECOND } from '../core/clock.js';
 import { codeOf, messageOf, Outage } from '../core/errors.js';
-import type { ColumnTypes, Database, Sql, SqlValue } from './database.js';
+import type { ColumnTypes, Database, Sql } from './database.js';
+import { asOutage, Connection, LOCK_PATIENCE } from './sqlite-connection.js';
 
-const LOCK_PATIENCE = 5 * SECOND;
 const MAX_JOBS_IN_A_COMMIT = 256;
-
-class Connection implements Sql {
-  /** SQLite has one writer, so its transactions already exclude each other. */
-  readonly forUpdate = '';
-  readonly handle: Sqlite.Database;
-  readonly #statements = new Map<string, Sqlite.Statement<SqlValue[]>>();
-
-  constructor(file: string) {
-    this.handle = new Sqlite(file, { timeout: LOCK_PATIENCE });
-    this.handle.pragma('journal_mode = WAL');
-    this.handle.pragma('synchronous = FULL');
-    this.handle.pragma('foreign_keys = ON');
-    // The write-ahead log grows during a backup, and would otherwise keep that size.
-    this.handle.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
-  }
-
-  async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
-    try {
-      return this.prepared(text).all(...parameters) as Row[];
-    } catch (error) {
-      throw asOutage(error);
-    }
-  }
-
-  async run(text: string, ...parameters: SqlValue[]): Promise<number> {
-    try {
-      return this.prepared(text).run(...parameters).changes;
-    } catch (error) {
-      throw asOutage(error);
-    }
-  }
-
-  prepared(text: string): Sqlite.Statement<SqlValue[]> {
-    let statement = this.#statements.get(text);
-    if (!statement) {
-      statement = this.handle.prepare<SqlValue[]>(text);
-      this.#statements.set(text, statement);
-    }
-    return statement;
-  }
-}
 
 interface Job {
   run(sql: Sql): Promise<unknown>;
@@ -54,10 +11,16 @@ interface Job {
   reject(error: unknown): void;
 }
 
-/** Jobs that arrive together share one commit, and so one sync to disk. A savepoint keeps each all or nothing. */
+/** Jobs that arrive together share one commit, and so one sync to disk. Each is still all or nothing. */
 export class SqliteDatabase implements Database {
   readonly types: ColumnTypes = { id: 'INTEGER PRIMARY KEY AUTOINCREMENT', bytes: 'BLOB' };
-  readonly reader: Connection;
+  /** Between transactions the writer's own connection reads, since a commit empties every other's cache. */
+  readonly reader: Sql = {
+    forUpdate: '',
+    rows: (...statement) => this.#idleConnection().rows(...statement),
+    run: (...statement) => this.#idleConnection().run(...statement),
+  };
+  readonly #spare: Connection;
   readonly #writer: Connection;
   readonly #queue: Job[] = [];
   #committing: Promise<void> | undefined;
@@ -65,7 +28,7 @@ export class SqliteDatabase implements Database {
   constructor(private readonly file: string) {
     try {
       this.#writer = new Connection(file);
-      this.reader = new Connection(file);
+      this.#spare = new Connection(file);
     } catch (error) {
       throw new Outage('store_unavailable', `cannot open ${file}: ${messageOf(error)}`);
     }
@@ -107,8 +70,12 @@ export class SqliteDatabase implements Database {
 
   async close(): Promise<void> {
     await this.#committing;
-    this.reader.handle.close();
+    this.#spare.handle.close();
     this.#writer.handle.close();
+  }
+
+  #idleConnection(): Connection {
+    return this.#writer.handle.inTransaction ? this.#spare : this.#writer;
   }
 
   async #commitQueue(): Promise<void> {
@@ -118,8 +85,7 @@ export class SqliteDatabase implements Database {
       try {
         await this.#begin();
         jobs = this.#queue.splice(0, MAX_JOBS_IN_A_COMMIT);
-        const settlers: (() => void)[] = [];
-        for (const job of jobs) settlers.push(await this.#runInSavepoint(job));
+        const settlers = await this.#runAll(jobs);
         this.#execute('COMMIT');
         for (const settle of settlers) settle();
       } catch (error) {
@@ -142,6 +108,25 @@ export class SqliteDatabase implements Database {
     }
   }
 
+  /** A savepoint copies each page that its job changes, so they are used only once a job has failed without. */
+  async #runAll(jobs: Job[]): Promise<(() => void)[]> {
+    const settlers: (() => void)[] = [];
+    for (const job of jobs) {
+      try {
+        const result = await job.run(this.#writer);
+        settlers.push(() => job.resolve(result));
+      } catch (error) {
+        if (this.#writer.handle.inTransaction) this.#execute('ROLLBACK');
+        await this.#begin();
+        settlers.length = 0;
+        for (const other of jobs)
+          settlers.push(other === job ? () => job.reject(error) : await this.#runInSavepoint(other));
+        break;
+      }
+    }
+    return settlers;
+  }
+
   async #runInSavepoint(job: Job): Promise<() => void> {
     this.#execute('SAVEPOINT job');
     try {
@@ -160,9 +145,4 @@ export class SqliteDatabase implements Database {
   #execute(text: string): void {
     this.#writer.prepared(text).run();
   }
-}
-
-function asOutage(error: unknown): Outage {
-  if (error instanceof Outage) return error;
-  return new Outage('store_unavailable', `the database failed: ${messageOf(error)}`, { cause: error });
 }

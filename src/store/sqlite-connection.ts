@@ -1,0 +1,60 @@
+import Sqlite from 'better-sqlite3';
+import { MEBIBYTE } from '../config/read-file.js';
+import { SECOND } from '../core/clock.js';
+import { messageOf, Outage } from '../core/errors.js';
+import type { Sql, SqlValue } from './database.js';
+
+export const LOCK_PATIENCE = 5 * SECOND;
+
+const SETTINGS = [
+  'journal_mode = WAL',
+  'synchronous = FULL',
+  'foreign_keys = ON',
+  'temp_store = MEMORY',
+  // Each checkpoint syncs twice and copies every changed page once, so fewer and larger ones cost less in all.
+  'wal_autocheckpoint = 8000',
+  // The write-ahead log grows during a backup, and would otherwise keep that size.
+  `journal_size_limit = ${64 * MEBIBYTE}`,
+];
+
+export class Connection implements Sql {
+  /** SQLite has one writer, so its transactions already exclude each other. */
+  readonly forUpdate = '';
+  readonly handle: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement<SqlValue[]>>();
+
+  constructor(file: string) {
+    this.handle = new Sqlite(file, { timeout: LOCK_PATIENCE });
+    for (const setting of SETTINGS) this.handle.pragma(setting);
+  }
+
+  async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
+    try {
+      return this.prepared(text).all(...parameters) as Row[];
+    } catch (error) {
+      throw asOutage(error);
+    }
+  }
+
+  async run(text: string, ...parameters: SqlValue[]): Promise<number> {
+    try {
+      return this.prepared(text).run(...parameters).changes;
+    } catch (error) {
+      throw asOutage(error);
+    }
+  }
+
+  prepared(text: string): Sqlite.Statement<SqlValue[]> {
+    let statement = this.#statements.get(text);
+    if (!statement) {
+      statement = this.handle.prepare<SqlValue[]>(text);
+      this.#statements.set(text, statement);
+    }
+    return statement;
+  }
+}
+
+export function asOutage(error: unknown): Outage {
+  if (error instanceof Outage) return error;
+  return new Outage('store_unavailable', `the database failed: ${messageOf(error)}`, { cause: error });
+}

@@ -5,7 +5,7 @@ const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 
 /** One JSON object a line, on standard output. */
 export function createLog(level: string): Logger {
-  const output = destination({ dest: 1, sync: false, maxLength: MAX_QUEUED_BYTES });
+  const output = destination({ dest: 1, sync: false, minLength: 8192, periodicFlush: 50, maxLength: MAX_QUEUED_BYTES });
   // A full disk under the log is no reason to stop serving; the audit record is kept apart.
   output.on('error', () => {});
   const formatters = { level: (label: string) => ({ level: label }) };

@@ -1,6 +1,6 @@
 import { type Denial, isDenial } from '../core/reasons.js';
 import type { User } from '../store/users.js';
-import { bypassCodes } from './bypass-code.js';
+import { BYPASS_CODE_FORM, bypassCodes } from './bypass-code.js';
 import type { Credential, Factor, FactorContext } from './factor.js';
 import { otpTokens } from './otp.js';
 
@@ -8,6 +8,12 @@ const FACTORS: Factor[] = [otpTokens, bypassCodes];
 
 export async function credentialsOf(user: User, context: FactorContext): Promise<Credential[]> {
   return (await Promise.all(FACTORS.map((factor) => factor(user, context)))).flat();
+}
+
+/** As much as a login needs: with a token at hand, bypass codes matter only if one was typed. */
+export async function credentialsToAnswer(answer: string | undefined, user: User, context: FactorContext): Promise<Credential[]> {
+  const tokens = await otpTokens(user, context);
+  return tokens.length > 0 && !BYPASS_CODE_FORM.test(answer ?? '') ? tokens : [...tokens, ...(await bypassCodes(user, context))];
 }
 
 export function isEnrolled(user: User, credentials: Credential[]): boolean {

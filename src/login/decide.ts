@@ -1,6 +1,6 @@
 import { isDenial } from '../core/reasons.js';
 import { isNamed } from '../directory/directory.js';
-import { credentialsOf, isEnrolled, spendCode } from '../factors/credentials.js';
+import { credentialsToAnswer, isEnrolled, spendCode } from '../factors/credentials.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
 import type { Tables } from '../store/tables.js';
 import type { Case, Claim, Ruling } from './case.js';
@@ -65,7 +65,7 @@ async function applyRules(
   const collected = awaited && (await collectPush(awaited, tables, now));
   if (isDenial(collected)) return deny(collected);
 
-  const credentials = await credentialsOf(user, { tables, vault, now });
+  const credentials = await credentialsToAnswer(answer, user, { tables, vault, now });
   const login: Case = {
     person,
     answer,

@@ -24,11 +24,12 @@ export async function linkRecord(
   const { id: directoryId, name } = identity;
   if (directoryId === undefined) return tables.users.byName(realm, name);
 
-  let user = await tables.users.byDirectoryId(realm, directoryId);
+  const found = await tables.users.byDirectoryIdOrName(realm, directoryId, name);
+  let user = found.find((record) => record.directoryId === directoryId);
   const names = [name, ...identity.aliases];
   for (const other of names) {
     if (user && nameKey(other) === nameKey(user.name)) continue;
-    const namesake = await tables.users.byName(realm, other);
+    const namesake = other === name ? found.find((record) => record !== user) : await tables.users.byName(realm, other);
     if (!namesake || namesake.id === user?.id) continue;
     if (namesake.directoryId === null || namesake.directoryId === directoryId) {
       user = user ? await absorb(tables, user, namesake) : await tables.users.change(namesake, { directoryId });

@@ -17,11 +17,16 @@ const SETTINGS = [
   `journal_size_limit = ${64 * MEBIBYTE}`,
 ];
 
+interface Prepared {
+  statement: Sqlite.Statement<SqlValue[]>;
+  columns: string[];
+}
+
 export class Connection implements Sql {
   /** SQLite has one writer, so its transactions already exclude each other. */
   readonly forUpdate = '';
   readonly handle: Sqlite.Database;
-  readonly #statements = new Map<string, Sqlite.Statement<SqlValue[]>>();
+  readonly #statements = new Map<string, Prepared>();
 
   constructor(file: string) {
     this.handle = new Sqlite(file, { timeout: LOCK_PATIENCE });
@@ -30,7 +35,13 @@ export class Connection implements Sql {
 
   async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
     try {
-      return this.prepared(text).all(...parameters) as Row[];
+      const { statement, columns } = this.#prepared(text);
+      // The driver makes its own row objects several times more slowly.
+      return (statement.all(...parameters) as SqlValue[][]).map((values) => {
+        const row: Record<string, SqlValue | undefined> = {};
+        for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
+        return row as Row;
+      });
     } catch (error) {
       throw asOutage(error);
     }
@@ -38,19 +49,25 @@ export class Connection implements Sql {
 
   async run(text: string, ...parameters: SqlValue[]): Promise<number> {
     try {
-      return this.prepared(text).run(...parameters).changes;
+      return this.#prepared(text).statement.run(...parameters).changes;
     } catch (error) {
       throw asOutage(error);
     }
   }
 
-  prepared(text: string): Sqlite.Statement<SqlValue[]> {
-    let statement = this.#statements.get(text);
-    if (!statement) {
-      statement = this.handle.prepare<SqlValue[]>(text);
-      this.#statements.set(text, statement);
+  /** Throws the driver's own error. */
+  execute(text: string): void {
+    this.#prepared(text).statement.run();
+  }
+
+  #prepared(text: string): Prepared {
+    let prepared = this.#statements.get(text);
+    if (!prepared) {
+      const statement = this.handle.prepare<SqlValue[]>(text);
+      prepared = { statement, columns: statement.reader ? statement.raw().columns().map(({ name }) => name) : [] };
+      this.#statements.set(text, prepared);
     }
-    return statement;
+    return prepared;
   }
 }
 

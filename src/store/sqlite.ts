@@ -4,6 +4,9 @@ import type { ColumnTypes, Database, Sql } from './database.js';
 import { asOutage, Connection, LOCK_PATIENCE } from './sqlite-connection.js';
 
 const MAX_JOBS_IN_A_COMMIT = 256;
+/** In milliseconds. */
+const IDLE_TURN = 0.05;
+const LONGEST_GATHERING = 15;
 
 interface Job {
   run(sql: Sql): Promise<unknown>;
@@ -80,13 +83,13 @@ export class SqliteDatabase implements Database {
 
   async #commitQueue(): Promise<void> {
     while (this.#queue.length > 0) {
-      await nextTurn();
+      await this.#gather();
       let jobs: Job[] | undefined;
       try {
         await this.#begin();
         jobs = this.#queue.splice(0, MAX_JOBS_IN_A_COMMIT);
         const settlers = await this.#runAll(jobs);
-        this.#execute('COMMIT');
+        this.#writer.execute('COMMIT');
         for (const settle of settlers) settle();
       } catch (error) {
         for (const job of jobs ?? this.#queue.splice(0)) job.reject(asOutage(error));
@@ -96,11 +99,22 @@ export class SqliteDatabase implements Database {
     this.#committing = undefined;
   }
 
+  /** A commit blocks the event loop, so it waits until the loop has nothing else to do, and takes more jobs along. */
+  async #gather(): Promise<void> {
+    const start = performance.now();
+    for (let turnStart = start, isBusy = true; isBusy; ) {
+      await nextTurn();
+      const now = performance.now();
+      isBusy = now - turnStart > IDLE_TURN && now - start < LONGEST_GATHERING;
+      turnStart = now;
+    }
+  }
+
   async #begin(): Promise<void> {
     const deadline = performance.now() + LOCK_PATIENCE;
     for (;;) {
       try {
-        return this.#execute('BEGIN IMMEDIATE');
+        return this.#writer.execute('BEGIN IMMEDIATE');
       } catch (error) {
         if (!codeOf(error)?.startsWith('SQLITE_BUSY') || performance.now() > deadline) throw error;
         await sleep(1);
@@ -116,7 +130,7 @@ export class SqliteDatabase implements Database {
         const result = await job.run(this.#writer);
         settlers.push(() => job.resolve(result));
       } catch (error) {
-        if (this.#writer.handle.inTransaction) this.#execute('ROLLBACK');
+        if (this.#writer.handle.inTransaction) this.#writer.execute('ROLLBACK');
         await this.#begin();
         settlers.length = 0;
         for (const other of jobs)
@@ -128,21 +142,17 @@ export class SqliteDatabase implements Database {
   }
 
   async #runInSavepoint(job: Job): Promise<() => void> {
-    this.#execute('SAVEPOINT job');
+    this.#writer.execute('SAVEPOINT job');
     try {
       const result = await job.run(this.#writer);
-      this.#execute('RELEASE job');
+      this.#writer.execute('RELEASE job');
       return () => job.resolve(result);
     } catch (error) {
       // A full disk makes SQLite roll back the whole transaction, and the earlier jobs with it.
       if (!this.#writer.handle.inTransaction) throw error;
-      this.#execute('ROLLBACK TO job');
-      this.#execute('RELEASE job');
+      this.#writer.execute('ROLLBACK TO job');
+      this.#writer.execute('RELEASE job');
       return () => job.reject(error);
     }
-  }
-
-  #execute(text: string): void {
-    this.#writer.prepared(text).run();
   }
 }

@@ -73,10 +73,12 @@ export class Users {
   readonly #byId: string;
   readonly #byName: string;
   readonly #byDirectoryId: string;
+  readonly #byEither: string;
 
   constructor(private readonly sql: Sql) {
     this.#byId = `${SELECT} AND id = ? ${sql.forUpdate}`;
     this.#byName = `${SELECT} AND realm = ? AND name_key = ? ${sql.forUpdate}`;
+    this.#byEither = `${SELECT} AND (directory_id = ? AND realm = ? OR realm = ? AND name_key = ?) ${sql.forUpdate}`;
     this.#byDirectoryId = `${SELECT} AND directory_id = ? AND realm = ? ${sql.forUpdate}`;
   }
 
@@ -90,6 +92,11 @@ export class Users {
 
   async byDirectoryId(realm: string, directoryId: string): Promise<User | undefined> {
     return (await this.sql.rows<User>(this.#byDirectoryId, directoryId, realm))[0];
+  }
+
+  /** Both look-ups in one statement, since every login makes them. */
+  byDirectoryIdOrName(realm: string, directoryId: string, name: string): Promise<User[]> {
+    return this.sql.rows(this.#byEither, directoryId, realm, realm, nameKey(name));
   }
 
   /** In order of name, starting after the name `after`. */

@@ -11,9 +11,15 @@ export async function credentialsOf(user: User, context: FactorContext): Promise
 }
 
 /** As much as a login needs: with a token at hand, bypass codes matter only if one was typed. */
-export async function credentialsToAnswer(answer: string | undefined, user: User, context: FactorContext): Promise<Credential[]> {
+export async function credentialsToAnswer(
+  answer: string | undefined,
+  user: User,
+  context: FactorContext,
+): Promise<Credential[]> {
   const tokens = await otpTokens(user, context);
-  return tokens.length > 0 && !BYPASS_CODE_FORM.test(answer ?? '') ? tokens : [...tokens, ...(await bypassCodes(user, context))];
+  return tokens.length > 0 && !BYPASS_CODE_FORM.test(answer ?? '')
+    ? tokens
+    : [...tokens, ...(await bypassCodes(user, context))];
 }
 
 export function isEnrolled(user: User, credentials: Credential[]): boolean {

@@ -64,7 +64,15 @@ export class Connection implements Sql {
     let prepared = this.#statements.get(text);
     if (!prepared) {
       const statement = this.handle.prepare<SqlValue[]>(text);
-      prepared = { statement, columns: statement.reader ? statement.raw().columns().map(({ name }) => name) : [] };
+      prepared = {
+        statement,
+        columns: statement.reader
+          ? statement
+              .raw()
+              .columns()
+              .map(({ name }) => name)
+          : [],
+      };
       this.#statements.set(text, prepared);
     }
     return prepared;

@@ -1,8 +1,8 @@
-import type { Socket } from 'node:net';
 import pg from 'pg';
 import { SECOND } from '../../core/clock.js';
 import { messageOf, Outage } from '../../core/errors.js';
 import type { SqlValue } from '../database.js';
+import { type Prepared, type Result, Round, type Statement } from './round.js';
 
 /** How long the server may stay silent with work outstanding. A frozen one never hangs up by itself. */
 export const PATIENCE = 5 * SECOND;
@@ -22,14 +22,8 @@ const SETTINGS = [
 /** After a failover the old primary may still answer, as a standby. Reconnecting finds the new one. */
 const READ_ONLY = '25006';
 
-/** Every BIGINT here is a time or an id, and so fits a number. */
-const TYPES = new pg.TypeOverrides();
-TYPES.setTypeParser(pg.types.builtins.INT8, Number);
-
-const prepared = new Map<string, { name: string; text: string }>();
-
 export class PostgresFault extends Outage {
-  /** The SQLSTATE, if the server itself refused a statement. */
+  /** The SQLSTATE, if the server itself refused this statement. */
   readonly state: string | undefined;
 
   constructor(
@@ -41,23 +35,25 @@ export class PostgresFault extends Outage {
   }
 }
 
-/** One connection. Statements are pipelined, and any failure of the connection ends it for good. */
+interface Queued extends Statement {
+  resolve(result: Result): void;
+  reject(error: PostgresFault): void;
+}
+
+/** One connection. Statements gather while a round is out, and leave together. A failed connection ends for good. */
 export class Session {
   onClose: (() => void) | undefined;
+  patience = PATIENCE;
   readonly client: pg.Client;
-  #outstanding = 0;
+  readonly #prepared: Prepared = new Map();
+  #queue: Queued[] = [];
+  #sent: Queued[] = [];
   #watchdog: NodeJS.Timeout | undefined;
   #failure: PostgresFault | undefined;
 
   private constructor(url: string, name: string) {
     const timeouts = { connectionTimeoutMillis: PATIENCE, keepAlive: true, keepAliveInitialDelayMillis: 30 * SECOND };
-    this.client = new pg.Client({
-      connectionString: url,
-      application_name: name,
-      pipeline: true,
-      types: TYPES,
-      ...timeouts,
-    });
+    this.client = new pg.Client({ connectionString: url, application_name: name, ...timeouts });
     this.client.on('error', (error) => this.close(new PostgresFault(error)));
   }
 
@@ -66,7 +62,7 @@ export class Session {
     try {
       session = new Session(url, name);
       await session.client.connect();
-      await session.query(SETTINGS.join('; '));
+      await session.queryAll(SETTINGS);
       return session;
     } catch (error) {
       session?.close();
@@ -78,52 +74,53 @@ export class Session {
     return !this.#failure;
   }
 
-  async query(text: string, values: SqlValue[] = [], patience = PATIENCE): Promise<pg.QueryResult> {
-    if (this.#failure) throw this.#failure;
-    if (this.#outstanding++ === 0) {
-      this.#watchdog = setTimeout(
-        () => this.close(new PostgresFault(`no answer within ${patience} ms`, true)),
-        patience,
-      );
-    }
-    // Statements made in one tick leave in one write.
-    const socket = this.#socket();
-    if (!socket.writableCorked) {
-      socket.cork();
-      process.nextTick(() => socket.uncork());
-    }
-    try {
-      return await this.client.query(values.length === 0 ? { text } : { ...statementFor(text), values });
-    } catch (error) {
-      const fault = this.#failure ?? new PostgresFault(error);
-      if (fault.state === undefined || fault.state === READ_ONLY) this.close(fault);
-      throw fault;
-    } finally {
-      if (--this.#outstanding === 0) clearTimeout(this.#watchdog);
-      else this.#watchdog?.refresh();
-    }
+  query(text: string, values: SqlValue[] = []): Promise<Result> {
+    if (this.#failure) return Promise.reject(this.#failure);
+    return new Promise((resolve, reject) => {
+      if (this.#queue.push({ text, values, resolve, reject }) === 1) setImmediate(() => this.#send());
+    });
+  }
+
+  async queryAll(texts: string[]): Promise<void> {
+    const refusals = (await Promise.allSettled(texts.map((text) => this.query(text)))).flatMap((result) =>
+      result.status === 'rejected' ? [result.reason] : [],
+    );
+    if (refusals.length > 0) throw refusals.find(({ state }) => state) ?? refusals[0];
   }
 
   close(failure?: PostgresFault): void {
     if (this.#failure) return;
     this.#failure = failure ?? new PostgresFault('the connection was closed');
+    clearTimeout(this.#watchdog);
     // An idle session says goodbye, which keeps the server's log quiet, but does not wait for a frozen server.
-    if (!failure && this.#outstanding === 0) void this.client.end().catch(() => {});
-    setImmediate(() => this.#socket().destroy());
+    if (!failure && this.#sent.length === 0) void this.client.end().catch(() => {});
+    setImmediate(() => this.client.connection.stream.destroy());
+    for (const { reject } of [...this.#sent.splice(0), ...this.#queue.splice(0)]) reject(this.#failure);
     this.onClose?.();
   }
 
-  #socket(): Socket {
-    return this.client.connection.stream as Socket;
+  #send(): void {
+    if (this.#sent.length > 0 || this.#queue.length === 0) return;
+    [this.#sent, this.#queue] = [this.#queue, []];
+    const { patience } = this;
+    this.#watchdog = setTimeout(() => this.close(new PostgresFault(`no answer within ${patience} ms`, true)), patience);
+    const round: Round = new Round([...this.#sent], this.#prepared, (error) => this.#settle(round.results, error));
+    this.client.query(round);
   }
-}
 
-function statementFor(portable: string): { name: string; text: string } {
-  let statement = prepared.get(portable);
-  if (!statement) {
-    let count = 0;
-    statement = { name: `s${prepared.size}`, text: portable.replaceAll('?', () => `$${++count}`) };
-    prepared.set(portable, statement);
+  /** A failure undoes the whole round, so the other statements fail too, with a fault that says to try again. */
+  #settle(results: Result[], error: Error | undefined): void {
+    const fault = error && new PostgresFault(error);
+    if (fault && (fault.state === undefined || fault.state === READ_ONLY)) {
+      this.close(fault);
+      return;
+    }
+    clearTimeout(this.#watchdog);
+    const undone = error && new PostgresFault(error.message);
+    for (const [index, { resolve, reject }] of this.#sent.splice(0).entries()) {
+      if (!fault || !undone) resolve(results[index] as Result);
+      else reject(index === results.length ? fault : undone);
+    }
+    if (this.#queue.length > 0) setImmediate(() => this.#send());
   }
-  return statement;
 }

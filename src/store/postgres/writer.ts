@@ -1,5 +1,6 @@
 import { Outage } from '../../core/errors.js';
 import type { Sql, SqlValue } from '../database.js';
+import { changedRows } from './round.js';
 import { PATIENCE, PostgresFault, Session } from './session.js';
 
 const MAX_TRANSACTIONS = 6;
@@ -26,20 +27,19 @@ export class Transaction implements Sql {
   constructor(
     private readonly session: Session,
     readonly forUpdate: string,
-    private readonly patience = PATIENCE,
   ) {}
 
   async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
-    return (await this.#query(text, parameters)).rows;
+    return (await this.#query(text, parameters)).rows as Row[];
   }
 
   async run(text: string, ...parameters: SqlValue[]): Promise<number> {
-    return (await this.#query(text, parameters)).rowCount ?? 0;
+    return changedRows(await this.#query(text, parameters));
   }
 
   #query(text: string, parameters: SqlValue[]): ReturnType<Session['query']> {
     if (this.isOver) throw new Outage('store_unavailable', 'the transaction has ended');
-    return this.session.query(text, parameters, this.patience);
+    return this.session.query(text, parameters);
   }
 }
 
@@ -149,7 +149,7 @@ export class Writer {
         return this.#retryOrReject(jobs, results);
       }
       // A COMMIT whose answer is lost may have happened, so it is never tried again.
-      if ((await session.query('COMMIT')).command !== 'COMMIT')
+      if ((await session.query('COMMIT')).tag !== 'COMMIT')
         throw new Outage('store_unavailable', 'the database rolled back');
       for (const [index, result] of results.entries())
         if (result.status === 'fulfilled') jobs[index]?.resolve(result.value);
@@ -169,11 +169,10 @@ export class Writer {
   }
 }
 
-/** The transaction had already failed, or a statement was not prepared because it had. */
-const NEIGHBOUR_FAILED = ['25P02', '26000'];
+const IN_FAILED_TRANSACTION = '25P02';
 
 /** Whether the fault lay with a neighbour in the transaction, a rival transaction or a dropped connection. */
 function isPassing(error: unknown): boolean {
   if (!(error instanceof PostgresFault) || error.isTimeout) return false;
-  return error.state === undefined || NEIGHBOUR_FAILED.includes(error.state) || TRY_AGAIN.includes(error.state);
+  return error.state === undefined || error.state === IN_FAILED_TRANSACTION || TRY_AGAIN.includes(error.state);
 }

@@ -3,7 +3,14 @@ import { stageImport } from '../store/staging.js';
 import { readTable } from '../wire/files/table.js';
 import { decodeSeed, readToken, TOKEN_COLUMNS } from '../wire/files/token-fields.js';
 import { type Admin, recordChange } from './admin.js';
-import { checkRows, ImportedNames, type ImportOptions, type ImportReport, uniqueness } from './import.js';
+import {
+  checkRows,
+  ImportedNames,
+  type ImportOptions,
+  type ImportReport,
+  MAX_LOOKED_UP,
+  uniqueness,
+} from './import.js';
 import { recordOf } from './lookup.js';
 import { alreadyStored, sealToken, serialFor } from './tokens.js';
 
@@ -21,12 +28,15 @@ export async function importTokens(
   });
 
   const names = new ImportedNames(admin, table.rows.length);
+  // Staging finds a stored serial too, but stops at the first. A dry run lists them all, however large the file.
+  const checksSerials = dryRun || table.rows.length <= MAX_LOOKED_UP;
   const requireUnique = uniqueness('token');
   const items = await checkRows(table, async ({ username, spec }, line) => {
     const subject = await names.subject(username);
     const serial = serialFor(store.vault, subject, spec);
     requireUnique(serial, line);
-    if (await store.read.tokens.bySerial(serial)) throw new Refusal('conflict', alreadyStored(spec, serial));
+    if (checksSerials && (await store.read.tokens.bySerial(serial)))
+      throw new Refusal('conflict', alreadyStored(spec, serial));
     return { subject, spec, serial, line };
   });
 

@@ -5,7 +5,7 @@ import { type Admin, ownerOf } from './admin.js';
 import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
 const MAX_FAULTS = 100;
-const MAX_LOOKED_UP = 5000;
+export const MAX_LOOKED_UP = 5000;
 
 export interface ImportOptions {
   dryRun?: boolean;

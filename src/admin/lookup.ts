@@ -34,9 +34,10 @@ export async function subjectNamed(admin: Admin, name: string): Promise<Subject>
  */
 export async function linkedSubject(admin: Admin, name: string): Promise<Subject> {
   const subject = await subjectNamed(admin, name);
+  if (ownerOf(admin).type === 'local' || subject.identity) return subject;
   const { users } = admin.store.read;
   const record = await users.byName(subject.realm, name);
-  if (ownerOf(admin).type === 'local' || subject.identity || record?.directoryId) return subject;
+  if (record?.directoryId) return subject;
   try {
     const { identity } = await askDirectory(admin, name);
     if (!record) return { ...subject, name: identity.name, identity };

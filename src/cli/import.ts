@@ -20,6 +20,7 @@ export function addImportCommand(group: Command, description: string, importer: 
     .action((file: string, { dryRun, encoding }, command: Command) =>
       withAdmin(command, async (admin) => {
         const text = decodeText(readBounded(file, MAX_FILE_BYTES), encoding, 'save it as UTF-8, or give --encoding');
+        if (process.stderr.isTTY && text.length > MEBIBYTE) complain('Checking the file');
         const report = await importer(admin, text, {
           dryRun,
           onProgress: process.stderr.isTTY ? showProgress : undefined,

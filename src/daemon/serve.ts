@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
 import { BadConfig, formatFault } from '../config/faults.js';
 import { loadConfig } from '../config/load.js';
@@ -14,6 +15,8 @@ const DRAIN_LIMIT = 20 * SECOND;
 
 /** Runs the daemon until SIGTERM or SIGINT. SIGHUP reloads `file`. */
 export async function serve(file: string): Promise<void> {
+  // On a machine with much memory V8 lets the heap quadruple between collections, which a burst would then keep.
+  setFlagsFromString('--heap-growing-percent=50');
   const log = createLog('info');
   const load = (): Config => {
     const { config, warnings } = loadConfig(file, { resources: true });

@@ -43,7 +43,7 @@ export class Vault {
 
   /** Gives nonce, ciphertext and tag. `place` names the row, so that the result opens nowhere else. */
   seal(secret: Buffer, place: string): Buffer {
-    const nonce = randomBytes(NONCE_BYTES);
+    const nonce = freshNonce();
     const cipher = createCipheriv('aes-256-gcm', this.#sealingKeys[0] as KeyObject, nonce).setAAD(Buffer.from(place));
     return Buffer.concat([nonce, cipher.update(secret), cipher.final(), cipher.getAuthTag()]);
   }
@@ -71,6 +71,16 @@ export class Vault {
       .update(JSON.stringify([purpose, ...parts]))
       .digest();
   }
+}
+
+let unusedRandom = Buffer.alloc(0);
+
+/** Drawn in bulk, since one call for each would be a sixth of a large import's time. */
+function freshNonce(): Buffer {
+  if (unusedRandom.length === 0) unusedRandom = randomBytes(NONCE_BYTES * 256);
+  const nonce = unusedRandom.subarray(0, NONCE_BYTES);
+  unusedRandom = unusedRandom.subarray(NONCE_BYTES);
+  return nonce;
 }
 
 function derive(key: Buffer, purpose: string): KeyObject {

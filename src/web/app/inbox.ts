@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'preact/hooks';
 import type { DeviceClient } from '../../core/device-client.js';
 import type { Inbox } from '../../core/device-protocol.js';
-import { isRefusal } from '../shared/api.js';
+import { isRefusal } from '../common/api.js';
 import { type Account, saveAccount } from './accounts.js';
 
 const WAIT_SECONDS = 25;

@@ -1,7 +1,7 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { Button, Notice, Page } from '../shared/components.js';
-import { useLinkKey } from '../shared/hooks.js';
+import { Button, Notice, Page } from '../common/components.js';
+import { useLinkKey } from '../common/hooks.js';
 import { AccountView } from './account-view.js';
 import { type Account, loadAccounts } from './accounts.js';
 import { Pairing } from './pairing.js';

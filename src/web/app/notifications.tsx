@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { type DeviceClient, ServerRefusal } from '../../core/device-client.js';
 import type { Subscription } from '../../core/device-protocol.js';
-import { Button, Notice } from '../shared/components.js';
+import { Button, Notice } from '../common/components.js';
 import { fromBase64Url, toBase64Url } from './accounts.js';
 
 const isSupported = 'PushManager' in window && 'Notification' in window && 'serviceWorker' in navigator;

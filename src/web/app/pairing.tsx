@@ -1,10 +1,10 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Invitation } from '../../core/web-api.js';
-import { call, explain } from '../shared/api.js';
-import { Button, Card, Field, Form, Notice, Page } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
-import { guessDeviceName, isInstalled, isIos } from '../shared/platform.js';
+import { call, explain } from '../common/api.js';
+import { Button, Card, Field, Form, Notice, Page } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
+import { guessDeviceName, isInstalled, isIos } from '../common/platform.js';
 import { pairAccount } from './accounts.js';
 
 interface Props {

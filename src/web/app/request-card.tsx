@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
-import { Button, Confirm, Field, Form } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
+import { Button, Confirm, Field, Form } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
 import { closeNotification } from './notifications.js';
 
 interface Props {

@@ -1,10 +1,10 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Invitation } from '../../core/web-api.js';
-import { call, explain } from '../shared/api.js';
-import { Button, Card, Field, Form, Notice, Page, When } from '../shared/components.js';
-import { useAction, useLinkKey } from '../shared/hooks.js';
-import { isPhone } from '../shared/platform.js';
+import { call, explain } from '../common/api.js';
+import { Button, Card, Field, Form, Notice, Page, When } from '../common/components.js';
+import { useAction, useLinkKey } from '../common/hooks.js';
+import { isPhone } from '../common/platform.js';
 
 function Enrolment({ linkKey }: { linkKey: string }): VNode {
   const [invitation, setInvitation] = useState<Invitation>();

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Account, Authenticator } from '../../core/web-api.js';
-import { Button, Card, Confirm, Field, Form, When } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
+import { Button, Card, Confirm, Field, Form, When } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
 
 /** Calls the portal's API, then shows the account as it now is. */
 export type Change = <Result>(method: string, route: string, content?: object) => Promise<Result>;

@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import type { PortalStep } from '../../core/web-api.js';
-import { call } from '../shared/api.js';
-import { Button, Card, Field, Form, Notice, Page } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
+import { call } from '../common/api.js';
+import { Button, Card, Field, Form, Notice, Page } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
 
 type Prompt = Extract<PortalStep, { status: 'challenge' }>;
 

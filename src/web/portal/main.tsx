@@ -1,9 +1,9 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Account, RecentLogin } from '../../core/web-api.js';
-import { call, explain, isRefusal } from '../shared/api.js';
-import { Button, Card, Notice, Page, When } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
+import { call, explain, isRefusal } from '../common/api.js';
+import { Button, Card, Notice, Page, When } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
 import { Authenticators, type Change } from './authenticators.js';
 import { Login } from './login.js';
 import { RecoveryCodes } from './recovery-codes.js';

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { Button, Card, Confirm, Form, Notice } from '../shared/components.js';
-import { useAction } from '../shared/hooks.js';
+import { Button, Card, Confirm, Form, Notice } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
 import type { Change } from './authenticators.js';
 
 export function RecoveryCodes({ left, change }: { left: number; change: Change }): VNode {

@@ -8,8 +8,8 @@ const MAX_TRANSACTIONS = 6;
 const MAX_SHARED_TRANSACTIONS = 2;
 const MAX_JOBS_IN_A_COMMIT = 128;
 const MAX_TRIES = 3;
-/** Deadlock, and serialization failure: PostgreSQL asks the loser to try again. */
-const TRY_AGAIN = ['40P01', '40001'];
+/** Deadlock, serialization failure, and a duplicate key: the loser of a race finds the winner's row on its next try. */
+const TRY_AGAIN = ['40P01', '40001', '23505'];
 
 interface Job {
   run(sql: Sql): Promise<unknown>;
@@ -159,9 +159,12 @@ export class Writer {
   }
 
   #retryOrReject(jobs: Job[], results: PromiseSettledResult<unknown>[]): void {
+    // A job that a neighbour brought down keeps its tries; the neighbour's own run out.
+    const hasCulprit = results.some((result) => result.status === 'rejected' && !isCollateral(result.reason));
     const again = jobs.filter((job, index) => {
       const result = results[index];
-      if (result?.status !== 'rejected' || (++job.tries < MAX_TRIES && isPassing(result.reason))) return true;
+      if (result?.status !== 'rejected' || (hasCulprit && isCollateral(result.reason))) return true;
+      if (++job.tries < MAX_TRIES && isPassing(result.reason)) return true;
       job.reject(result.reason);
       return false;
     });
@@ -171,8 +174,12 @@ export class Writer {
 
 const IN_FAILED_TRANSACTION = '25P02';
 
-/** Whether the fault lay with a neighbour in the transaction, a rival transaction or a dropped connection. */
-function isPassing(error: unknown): boolean {
+/** Whether the fault lay with a neighbour in the transaction or a dropped connection. */
+function isCollateral(error: unknown): boolean {
   if (!(error instanceof PostgresFault) || error.isTimeout) return false;
-  return error.state === undefined || error.state === IN_FAILED_TRANSACTION || TRY_AGAIN.includes(error.state);
+  return error.state === undefined || error.state === IN_FAILED_TRANSACTION;
+}
+
+function isPassing(error: unknown): boolean {
+  return isCollateral(error) || (error instanceof PostgresFault && TRY_AGAIN.includes(error.state ?? ''));
 }

@@ -1,6 +1,5 @@
-import { Outage } from '../core/errors.js';
 import type { Sql } from './database.js';
-import type { Vault } from './vault.js';
+import { BrokenSeal, type Vault } from './vault.js';
 
 /** Keys that every node must share, made on first use and kept sealed. */
 export class SiteKeys {
@@ -15,7 +14,7 @@ export class SiteKeys {
     );
     const [stored] = await this.sql.rows<{ sealed: Buffer }>('SELECT sealed FROM sealed_keys WHERE name = ?', name);
     const key = stored && vault.unseal(stored.sealed, place);
-    if (!key) throw new Outage('store_unavailable', `the stored ${name} key is damaged`);
+    if (!key) throw new BrokenSeal(`the stored ${name} key is damaged`);
     return key;
   }
 }

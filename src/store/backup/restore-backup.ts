@@ -32,13 +32,23 @@ export function restoreBackup(database: Database, file: string, keyFile: string,
       // The rows go into the tables as they were then, and the later migrations take them from there.
       await migrate(sql, database.types, schema);
       const counts = await load(sql, lines, file, keyFile);
-      for (const table of ['users', 'tokens', 'bypass_codes', 'audit']) await database.continueIds(sql, table);
+      await continueIds(database, sql);
       await migrate(sql, database.types);
       return { created, counts };
     } finally {
       await lines.return(undefined);
     }
   });
+}
+
+/** The audit record still has the ids of removed users. A stand-in for the last keeps newcomers from their history. */
+async function continueIds(database: Database, sql: Sql): Promise<void> {
+  const [last] = await sql.rows<{ id: number | null }>('SELECT MAX(user_id) AS id FROM audit');
+  const standIn = `INSERT INTO users (id, realm, name, name_key, status, created_at, import_id)
+    VALUES (?, '', '', '', 'disabled', 0, 0) ON CONFLICT DO NOTHING`;
+  const isStandingIn = last?.id && (await sql.run(standIn, last.id)) > 0;
+  for (const table of ['users', 'tokens', 'bypass_codes', 'audit']) await database.continueIds(sql, table);
+  if (isStandingIn) await sql.run('DELETE FROM users WHERE id = ?', last.id);
 }
 
 export async function isBackup(file: string): Promise<boolean> {
@@ -65,10 +75,15 @@ async function load(sql: Sql, lines: AsyncGenerator<unknown>, file: string, keyF
       throw damaged(file, 'a line is not a page of rows');
     const { table, columns, rows } = data;
     const oneRow = `(${columns.map(() => '?').join(', ')})`;
-    await sql.run(
-      `INSERT INTO ${table} (${columns.join(', ')}) VALUES ${rows.map(() => oneRow).join(', ')}`,
-      ...rows.flat().map(fromCell),
-    );
+    const insert = `INSERT INTO ${table} (${columns.join(', ')}) VALUES ${rows.map(() => oneRow).join(', ')}`;
+    await sql.run(insert, ...rows.flat().map(fromCell)).catch(async (error) => {
+      // The cause may be damage, which shows only in the checksum at the end.
+      while (!(await lines.next()).done);
+      throw new Refusal(
+        'conflict',
+        `cannot restore the ${table} of ${file} (${messageOf(error)}); nothing was changed`,
+      );
+    });
     counts[table] = (counts[table] ?? 0) + rows.length;
     // The keys come first, so a wrong key file shows before the bulk is read.
     if (table === 'sealed_keys') await readDataKeys(sql, keyFile);

@@ -18,7 +18,9 @@ export function parseDatabaseUrl(text: string): DatabaseUrl {
     );
   }
   const { hostname, searchParams } = new URL(withHost);
-  const host = searchParams.get('host') ?? decodeURIComponent(hostname).replace(/^\[|\]$/g, '');
+  // As the driver reads them: the last of a repeated parameter counts, and an empty host does not.
+  const query = Object.fromEntries(searchParams);
+  const host = query.host || hostname.replace(/^%2f/i, '/').replace(/^\[|\]$/g, '');
   const isLocal = host === '' || host.startsWith('/') || isLoopback(host);
-  return { text, isExposed: !isLocal && searchParams.get('sslmode') !== 'verify-full' };
+  return { text, isExposed: !isLocal && query.sslmode !== 'verify-full' };
 }

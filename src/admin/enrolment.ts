@@ -60,16 +60,24 @@ export function publicUrlFor({ config }: Admin): string {
   throw new Refusal('invalid', 'enrolment needs an https:// entry in listen, and public_url');
 }
 
-/** Uses nothing up. */
-export async function readInvitation(admin: Admin, key: string): Promise<Omit<Invitation, 'pair_qr' | 'totp_qr'>> {
+/**
+ * Uses nothing up. Each reader is offered a seed of their own, or someone who had only glimpsed the link would hold
+ * a copy of the user's token. A page that is reloaded brings its `earlierOffer` back, and keeps its seed.
+ */
+export async function readInvitation(
+  admin: Admin,
+  key: string,
+  earlierOffer = '',
+): Promise<Omit<Invitation, 'pair_qr' | 'totp_qr'>> {
   const { user, invitation } = await invited(key, factorContext(admin, admin.store.read));
   const { issuer } = admin.config;
-  const spec = offeredToken(admin, invitation);
+  const spec = offeredToken(admin, invitation, earlierOffer) ?? readToken({}, randomBytes(NEW_SEED_BYTES));
   return {
     user: user.name,
     issuer,
     expires: new Date(invitation.expiresAt).toISOString(),
     pair_url: `${publicUrlFor(admin)}/app/#${encodeURIComponent(key)}`,
+    offer: admin.store.vault.seal(spec.seed, offerPlace(invitation)).toString('base64url'),
     totp_secret: encodeSeed(spec.seed),
     totp_uri: otpauthUri(spec, issuer, user.name),
   };
@@ -83,10 +91,12 @@ export function createPairingCode(admin: Admin, key: string): Promise<string> {
 }
 
 /** The token exists only once the user's app has shown a right code, which is thereby spent. */
-export function confirmToken(admin: Admin, key: string, code: string): Promise<void> {
+export function confirmToken(admin: Admin, key: string, offer: string, code: string): Promise<void> {
   return admin.store.write(async (tables) => {
     const { user, invitation } = await invited(key, factorContext(admin, tables));
-    const spec = offeredToken(admin, invitation);
+    const spec = offeredToken(admin, invitation, offer);
+    if (!spec)
+      throw new Refusal('invalid', 'This page is out of date. Reload it, and add the account to your app again.');
     const step = findStep({ ...spec, drift: 0 }, spec.seed, code.replace(/\s/g, ''), admin.clock());
     if (step === undefined) {
       throw new Refusal(
@@ -144,12 +154,14 @@ async function hasFactor(user: User, context: FactorContext): Promise<boolean> {
   return isEnrolled(user, credentials) || credentials.some(({ isUsable }) => isUsable);
 }
 
-/** The seed follows from the invitation, so the page shows the same QR code each time and nothing is stored. */
-function offeredToken({ store }: Admin, { fingerprint }: StoredInvitation): TokenSpec {
-  return readToken(
-    {},
-    store.vault.fingerprint('offered seed', fingerprint.toString('hex')).subarray(0, NEW_SEED_BYTES),
-  );
+/** The seed travels with the page, sealed to its invitation, so nothing is stored until a code has proved it. */
+function offeredToken({ store }: Admin, invitation: StoredInvitation, offer: string): TokenSpec | undefined {
+  const seed = store.vault.unseal(Buffer.from(offer, 'base64url'), offerPlace(invitation));
+  return seed && readToken({}, seed);
+}
+
+function offerPlace({ fingerprint }: StoredInvitation): string {
+  return `offer ${fingerprint.toString('hex')}`;
 }
 
 async function enrol(admin: Admin, tables: Tables, user: User, spec: TokenSpec, label: string): Promise<string> {

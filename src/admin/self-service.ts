@@ -8,6 +8,7 @@ import { isPushSuspended } from '../login/push-backoff.js';
 import { revokeTrust } from '../login/revoke.js';
 import { barredByStanding } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
+import type { Device } from '../store/devices.js';
 import type { Tables } from '../store/tables.js';
 import type { Token } from '../store/tokens.js';
 import type { User } from '../store/users.js';
@@ -56,7 +57,7 @@ export class SelfService {
           last_used: isoTime(lastUsedAt),
         }),
       ),
-      may_remove_last: this.#isFactorOptional(user),
+      may_remove_last: isFactorOptional(this.admin, user),
       recovery_codes: codes.filter(({ usesLeft, expiresAt }) => usesLeft > 0 && expiresAt > clock()).length,
       push_suspended: isPushSuspended(user),
       logins: records.flatMap(asRecentLogin).slice(0, LOGINS_SHOWN),
@@ -72,15 +73,7 @@ export class SelfService {
 
   remove(serial: string): Promise<void> {
     return this.#change(async (tables, user, admin) => {
-      const tokens = await tables.tokens.of(user.id);
-      const token = ownToken(tokens, serial);
-      if (tokens.length > 1) return dropToken(admin, tables, user, token, this.#session);
-      if (!this.#isFactorOptional(user))
-        throw new Refusal('conflict', 'This is your only authenticator. Add another before you remove it.');
-      // Staying enrolled with nothing left would lock them out of what a password alone opens.
-      await tables.users.removeFactors(user);
-      await tables.users.change(await revokeTrust(tables, user, admin.clock(), this.#session), { enrolledAt: null });
-      await recordChange(admin, tables, 'user_reset', user, `Serial ${serial} was the last.`);
+      await giveUpToken(admin, tables, user, serial, this.#session);
     });
   }
 
@@ -101,7 +94,9 @@ export class SelfService {
   /** They replace all earlier codes, so that a lost sheet can be made worthless. */
   makeRecoveryCodes(): Promise<string[]> {
     return this.#change(async (tables, user, admin) => {
-      for (const earlier of await tables.bypassCodes.of(user.id)) await tables.bypassCodes.remove(earlier);
+      const earlier = await tables.bypassCodes.of(user.id);
+      for (const code of earlier) await tables.bypassCodes.remove(code);
+      if (earlier.length > 0) await revokeTrust(tables, user, admin.clock(), this.#session);
       const codes = Array.from({ length: RECOVERY_CODES }, generateBypassCode);
       for (const code of codes) {
         const fingerprint = bypassFingerprint(admin.store.vault, code);
@@ -139,11 +134,37 @@ export class SelfService {
       throw new Refusal('unauthenticated', 'Your session has ended. Log in again.');
     return user;
   }
+}
 
-  #isFactorOptional({ realm }: User): boolean {
-    const applications = this.admin.config.applications.filter(({ directory }) => directory.realm === realm);
-    return applications.length > 0 && applications.every(({ policy }) => policy.unenrolled === 'allow');
-  }
+/** A device that removes itself is held to the same rule as its user in the portal. */
+export function unpairDevice(admin: Admin, { userId, serial }: Device): Promise<void> {
+  return admin.store.write(async (tables) => {
+    const user = await tables.users.byId(userId);
+    if (user) await giveUpToken(admin, tables, user, serial);
+  });
+}
+
+async function giveUpToken(
+  admin: Admin,
+  tables: Tables,
+  user: User,
+  serial: string,
+  keepSession?: Buffer,
+): Promise<void> {
+  const tokens = await tables.tokens.of(user.id);
+  const token = ownToken(tokens, serial);
+  if (tokens.length > 1) return dropToken(admin, tables, user, token, keepSession);
+  if (!isFactorOptional(admin, user))
+    throw new Refusal('conflict', 'This is your only authenticator. Add another before you remove it.');
+  // Staying enrolled with nothing left would lock them out of what a password alone opens.
+  await tables.users.removeFactors(user);
+  await tables.users.change(await revokeTrust(tables, user, admin.clock(), keepSession), { enrolledAt: null });
+  await recordChange(admin, tables, 'user_reset', user, `Serial ${serial} was the last.`);
+}
+
+function isFactorOptional({ config }: Admin, { realm }: User): boolean {
+  const applications = config.applications.filter(({ directory }) => directory.realm === realm);
+  return applications.length > 0 && applications.every(({ policy }) => policy.unenrolled === 'allow');
 }
 
 function ownToken(tokens: Token[], serial: string): Token {

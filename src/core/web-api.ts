@@ -10,6 +10,8 @@ export interface Invitation {
   /** Opens the authenticator and pairs it. Each `…_qr` is the same as a data: URL of an image. */
   pair_url: string;
   pair_qr: string;
+  /** Stands for the secret when a code confirms it. */
+  offer: string;
   totp_secret: string;
   totp_uri: string;
   totp_qr: string;

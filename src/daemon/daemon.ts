@@ -7,6 +7,7 @@ import { LdapGateway } from '../gateways/ldap/listener.js';
 import { RadiusGateway } from '../gateways/radius/gateway.js';
 import { RadiusListener } from '../gateways/radius/listener.js';
 import type { OpenListener } from '../gateways/service.js';
+import { refuseIfUsersLeftBehind } from '../store/left-behind.js';
 import { recordRunning } from '../store/run-file.js';
 import { Store } from '../store/store.js';
 import { startHousekeeping } from './housekeeping.js';
@@ -37,6 +38,7 @@ export class Daemon {
   static async start(config: Config, log: Log, clock: Clock = systemClock): Promise<Daemon> {
     const daemon = new Daemon(new Runtime(config, await Store.open(config), log, clock));
     try {
+      await refuseIfUsersLeftBehind(daemon.runtime.store, config);
       await daemon.runtime.store.hearOtherNodes(log);
       await daemon.#listenAs(config);
     } catch (error) {
@@ -73,6 +75,7 @@ export class Daemon {
     clearTimeout(patience);
     this.runtime.stopWaiting();
     await this.#listeners.moveTo([]);
+    recordRunning(this.runtime.config.data_dir, []);
     await this.runtime.close();
     await this.runtime.store.close();
   }

@@ -10,7 +10,7 @@ import type { Store } from '../store/store.js';
 /** Long enough to fail over to a second directory server. */
 const ANSWER_WITHIN = 4 * SECOND;
 
-/** Tries what a login needs: a durable write, and a search of each directory. */
+/** Tries what a login needs: a key that still opens the store, a durable write, and a search of each directory. */
 export async function checkHealth(
   config: Config,
   store: Store,
@@ -18,7 +18,12 @@ export async function checkHealth(
   clock: Clock,
 ): Promise<Health> {
   const checks: [string, Promise<unknown>][] = [
-    ['store', store.write((tables) => tables.marks.set(store.vault.fingerprint('health'), clock()))],
+    [
+      'store',
+      store
+        .refreshKeys()
+        .then(() => store.write((tables) => tables.marks.set(store.vault.fingerprint('health'), clock()))),
+    ],
   ];
   for (const settings of config.directories) {
     const directory = directories.get(settings);

@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import { SECOND } from '../core/clock.js';
+import { OUTAGE_REASONS } from '../core/reasons.js';
 import type { NoticeReason } from '../gateways/notices.js';
 import type { Certificate, Health } from '../gateways/service.js';
 import type { Outcome } from '../login/types.js';
@@ -48,6 +49,12 @@ export class Metrics {
 
   countLogin(application: string, { result, reason }: Outcome): void {
     this.#logins.inc({ application, result, reason });
+  }
+
+  /** An alert on the increase of a series misses the event that creates it. */
+  expectOutages(application: string): void {
+    for (const reason of Object.keys(OUTAGE_REASONS))
+      this.#logins.inc({ application, result: 'unavailable', reason }, 0);
   }
 
   timeLogin(milliseconds: number): void {

@@ -153,6 +153,7 @@ export class Runtime implements Service {
       publicUrl: config.public_url,
       stopping: this.#stopping.signal,
     };
+    for (const { name } of config.applications) this.#metrics.expectOutages(name);
     // Read now, so that a file that changes later does so only at the next reload.
     for (const directory of config.directories) context.directories.get(directory);
     return { config, context, certificate: config.tls && loadCertificate(config.tls), logins: new Set() };

@@ -84,8 +84,12 @@ export class WebPush {
   }
 
   async #deliver(device: Device, push: Push): Promise<void> {
-    const stored = device.sealedSubscription && this.store.vault.unseal(device.sealedSubscription, placeOf(device));
-    if (!stored) return;
+    const { sealedSubscription } = device;
+    if (!sealedSubscription) return;
+    const unseal = (): Buffer | undefined => this.store.vault.unseal(sealedSubscription, placeOf(device));
+    // Another node may have sealed it since a rotation that this one has not seen.
+    const stored = unseal() ?? (await this.store.refreshKeys().then(unseal));
+    if (!stored) throw new Error('the stored subscription is damaged; opening the app renews it');
     const subscription: Subscription = JSON.parse(stored.toString());
     const { endpoint } = subscription;
     const { host } = new URL(endpoint);

@@ -3,12 +3,14 @@ import type { Application } from '../config/application-schema.js';
 import { nameKey } from '../core/names.js';
 import type { FactorContext } from '../factors/factor.js';
 import type { Push } from '../store/pushes.js';
+import type { User } from '../store/users.js';
 import type { Vault } from '../store/vault.js';
 import type { Attempt, LoginContext, LoginRequest, Person } from './types.js';
 
 interface Content {
   person: Person;
   userId: number | undefined;
+  revokedAt: number | null;
   typedName: string;
   /** Present if all that is left is to wait for this push. */
   pushId?: string;
@@ -22,6 +24,7 @@ interface Asking extends FactorContext {
   attempt: Attempt;
   application: Application;
   person: Person;
+  user: User;
 }
 
 export function canPrompt({ attempt, application }: Asking): boolean {
@@ -49,13 +52,14 @@ function retryFingerprint(vault: Vault, { field, station, source }: LoginRequest
 
 async function keep(
   fingerprint: Buffer,
-  { attempt, application, person, tables, now }: Asking,
+  { attempt, application, person, user, tables, now }: Asking,
   push?: Push,
 ): Promise<void> {
   const { id, name, aliases, dn } = person.identity;
   const content: Content = {
     person: { ...person, identity: { id, name, aliases, dn } },
     userId: attempt.userId,
+    revokedAt: user.revokedAt,
     typedName: attempt.request.username,
     pushId: push?.id,
   };

@@ -59,6 +59,10 @@ async function applyRules(
   // A record that was removed and made again since the password passed may be someone else's.
   if ((challenge?.userId ?? awaited?.push.userId ?? user.id) !== user.id) return deny({ denied: 'challenge_invalid' });
 
+  // A push has its own reasons to give; a prompt for a code simply ends when trust in its password is revoked.
+  if (challenge && !challenge.pushId && challenge.revokedAt !== user.revokedAt && !barredByStanding(user, now))
+    return deny({ denied: 'challenge_invalid' });
+
   // What can be used only once is used up first, whatever the rules go on to say.
   if (challenge && !challenge.pushId && !(await tables.challenges.take(challenge.fingerprint)))
     return deny({ denied: 'challenge_invalid' });

@@ -1,34 +1,53 @@
-import { readFileSync, rmSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../core/errors.js';
 import { createPrivateFile } from './files.js';
 
-const runFile = (dataDir: string): string => join(dataDir, 'daemon.json');
+/* Each daemon leaves a note in data_dir, from which the CLI learns that it runs, and since when with what. */
 
-/** Notes which ports this process holds, so that `check --online` does not report them as taken. */
+const RUN_FILE = /^daemon-(\d+)\.json$/;
+
 export function recordRunning(dataDir: string, listeners: string[]): void {
   try {
-    rmSync(runFile(dataDir), { force: true });
-    createPrivateFile(runFile(dataDir), JSON.stringify({ pid: process.pid, listeners }));
+    for (const { file, pid } of runFiles(dataDir))
+      if (pid === process.pid || !isRunning(pid)) rmSync(file, { force: true });
+    if (listeners.length > 0) createPrivateFile(join(dataDir, `daemon-${process.pid}.json`), JSON.stringify(listeners));
   } catch {
     // The note is a convenience, and a full disk must not keep the daemon from starting.
   }
 }
 
 export function listenersOfRunningDaemon(dataDir: string): string[] {
+  return runningDaemons(dataDir).flatMap(({ listeners }) => listeners);
+}
+
+/** Those of `files` that have changed since a running daemon last took up its configuration. */
+export function changedSinceLoad(dataDir: string, files: string[]): string[] {
+  const loadedAt = Math.min(...runningDaemons(dataDir).map((daemon) => daemon.loadedAt));
+  return files.filter((file) => (statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0) > loadedAt);
+}
+
+function runningDaemons(dataDir: string): { listeners: string[]; loadedAt: number }[] {
+  return runFiles(dataDir).flatMap(({ file, pid }) => {
+    try {
+      return isRunning(pid)
+        ? { listeners: JSON.parse(readFileSync(file, 'utf8')), loadedAt: statSync(file).mtimeMs }
+        : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+function runFiles(dataDir: string): { file: string; pid: number }[] {
   try {
-    const { pid, listeners } = JSON.parse(readFileSync(runFile(dataDir), 'utf8'));
-    return isRunning(pid) ? listeners : [];
+    return readdirSync(dataDir).flatMap((name) => {
+      const pid = Number(RUN_FILE.exec(name)?.[1]);
+      return pid ? { file: join(dataDir, name), pid } : [];
+    });
   } catch {
     return [];
   }
-}
-
-/** Those of `files` that have changed since the running daemon last took up its configuration. */
-export function changedSinceLoad(dataDir: string, files: string[]): string[] {
-  if (listenersOfRunningDaemon(dataDir).length === 0) return [];
-  const changedAt = (file: string): number => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  return files.filter((file) => changedAt(file) > changedAt(runFile(dataDir)));
 }
 
 function isRunning(pid: number): boolean {

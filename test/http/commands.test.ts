@@ -94,8 +94,10 @@ describe('device', () => {
     const { user, cli, file } = await paired();
     expect(statSync(file).mode & 0o777).toBe(0o600);
     expect(await user.tries((await cli('code')).stdout.trim())).toBe('second_factor_passed');
+    expect(await cli('unpair')).toMatchObject(failure(1, 'only authenticator'));
+    await site.enrol(user.name);
     expect((await cli('unpair')).status).toBe(0);
-    expect(await user.tries()).toBe('no_usable_factor');
+    expect(await user.tries()).toBe('code_requested');
     expect(await cli('pending')).toMatchObject(failure(2, 'device pair'));
   });
 

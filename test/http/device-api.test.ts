@@ -209,9 +209,14 @@ describe('pairing', () => {
     expect(await stranger().pair(keyOf(await site.link(user)))).toMatchObject({ status: 409, code: 'conflict' });
   });
 
-  it('is undone by the device, which leaves its user enrolled', async () => {
+  it('is undone by the device, unless that is the last authenticator', async () => {
     const user = await site.pushUser({ token: false });
+    expect(await user.device.unpair()).toMatchObject({
+      status: 409,
+      json: { detail: expect.stringContaining('only authenticator') },
+    });
+    await site.pair(user);
     expect((await user.device.unpair()).status).toBe(200);
-    expect(await user.tries(user.device.code())).toBe('no_usable_factor');
+    expect(await user.tries(user.device.code())).toBe('wrong_code');
   });
 });

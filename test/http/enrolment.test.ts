@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { createBypassCodes } from '../../src/admin/bypass-codes.js';
+import { removeToken } from '../../src/admin/tokens.js';
 import { setUser } from '../../src/admin/users.js';
 import { keyOf, newDevice } from '../support/device.js';
 import { http } from '../support/http-client.js';
@@ -17,8 +18,12 @@ beforeAll(async () => {
 
 const api = (route, body) => site.page(`/enroll/api/${route}`, { body });
 const pair = (key) => newDevice(site.url, { clock: site.clock }).pair(key);
-const codeFor = async (key) =>
-  hotp((await api('invitation', { key })).json.totp_secret, Math.floor(site.clock() / 30_000));
+
+/** What the page holds once it has been opened: its offer, the secret, and that secret's code. */
+async function opened(key) {
+  const { offer, totp_secret: secret } = (await api('invitation', { key })).json;
+  return { offer, secret, code: hotp(secret, Math.floor(site.clock() / 30_000)) };
+}
 
 async function invited() {
   const user = await site.newUser({ token: false });
@@ -33,15 +38,23 @@ describe('an enrolment link', () => {
     const { json } = await api('invitation', { key });
     expect(json).toMatchObject({ user: user.name, pair_url: `${site.url}/app/#${key}` });
     expect(json.totp_uri).toContain(`secret=${json.totp_secret}`);
-    expect((await api('invitation', { key })).json).toEqual(json);
+    expect((await api('invitation', { key, offer: json.offer })).json.totp_secret).toBe(json.totp_secret);
     expect((await pair(key)).status).toBe(200);
+  });
+
+  it('gives someone who only read it no copy of the token that its user goes on to set up', async () => {
+    const { user, key } = await invited();
+    const glimpse = await opened(key);
+    const { offer, code } = await opened(key);
+    expect((await api('token', { key, offer, code })).status).toBe(200);
+    expect(await user.tries(hotp(glimpse.secret, Math.floor(site.clock() / 30_000) + 1))).toBe('wrong_code');
   });
 
   it('works once, however many race for it in whatever way', async () => {
     const { key } = await invited();
-    const code = await codeFor(key);
+    const { offer, code } = await opened(key);
     const short = (await api('pairing-code', { key })).json.code;
-    const rivals = [1, 2, 3].flatMap(() => [pair(key), pair(short), api('token', { key, code })]);
+    const rivals = [1, 2, 3].flatMap(() => [pair(key), pair(short), api('token', { key, offer, code })]);
     expect((await Promise.all(rivals)).map(({ status }) => status).sort()).toEqual([200, ...Array(8).fill(404)]);
   });
 
@@ -71,13 +84,14 @@ describe('an enrolment link', () => {
 
   it('activates a token only by a right code, which is then spent', async () => {
     const { user, key } = await invited();
-    const code = await codeFor(key);
-    for (const wrong of ['', 'abcdef', '1234567', await codeFor((await invited()).key)]) {
-      expect(await api('token', { key, code: wrong })).toMatchObject({ status: 400, code: 'invalid' });
+    const { offer, secret, code } = await opened(key);
+    const foreign = await opened((await invited()).key);
+    expect((await api('token', { key, ...foreign })).json.detail).toContain('out of date');
+    for (const wrong of ['', 'abcdef', '1234567', foreign.code]) {
+      expect(await api('token', { key, offer, code: wrong })).toMatchObject({ status: 400, code: 'invalid' });
     }
     expect(await user.tries(code)).toBe('unenrolled');
-    const secret = (await api('invitation', { key })).json.totp_secret;
-    expect((await api('token', { key, code: `${code.slice(0, 3)} ${code.slice(3)}` })).status).toBe(200);
+    expect((await api('token', { key, offer, code: `${code.slice(0, 3)} ${code.slice(3)}` })).status).toBe(200);
     expect(await user.tries(code)).toBe('code_replayed');
     site.advance(30_000);
     expect(await user.tries(hotp(secret, Math.floor(site.clock() / 30_000)))).toBe('second_factor_passed');
@@ -128,9 +142,9 @@ describe('unenrolled: enroll', () => {
     expect(await site.login(name, 'push', { application })).toMatchObject({ reason, message: '' });
   });
 
-  it('gives no link to someone who has removed their only device', async () => {
+  it('gives no link to someone whose only device was removed', async () => {
     const user = await site.pushUser({ token: false });
-    await user.device.unpair();
+    await removeToken(site.admin, user.device.id);
     expect(await user.tries('', { application: 'open' })).toBe('no_usable_factor');
   });
 

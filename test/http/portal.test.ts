@@ -131,6 +131,25 @@ describe('a session', () => {
 });
 
 describe('in the portal a user', () => {
+  it('ends what a lost sheet of recovery codes opened by making new ones', async () => {
+    const user = await site.newUser();
+    const own = await site.portal(user);
+    const { codes } = (await own.call('POST', '/recovery-codes')).json;
+    const thief = await site.portal(user, codes[0]);
+    expect((await thief.account()).user).toBe(user.name);
+    await own.call('POST', '/recovery-codes');
+    expect(await thief.call('POST', '/invitations')).toMatchObject(NO_SESSION);
+    expect((await own.account()).recovery_codes).toBe(10);
+  });
+
+  it('cannot answer a prompt that their old password opened', async () => {
+    const user = await site.newUser();
+    const { state } = (await step(user, user.password)).json;
+    await setUser(site.admin, user.name, { password: 'a new password' });
+    expect(await step(user, user.next(), state)).toMatchObject(FAILED);
+    expect((await site.lastRecord()).reason).toBe('challenge_invalid');
+  });
+
   it('adds, names and removes an authenticator', async () => {
     const user = await site.newUser();
     const [session, other] = [await site.portal(user), await site.portal(user)];

@@ -107,7 +107,7 @@ describe('a Web Push subscription that another node sealed after a rotation', ()
   });
 
   // WebPush passes over a subscription that it cannot unseal, and does not look for newer keys.
-  it.fails('is used by a node that has not seen the rotation yet', async () => {
+  it('is used by a node that has not seen the rotation yet', async () => {
     const { runtime } = site.daemon;
     const { userId } = await runtime.store.read.devices.bySerial(user.device.id);
     await runtime.webPush.announce(aPush(userId, { expiresAt: site.clock() + 60_000 }));

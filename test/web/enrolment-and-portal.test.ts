@@ -49,6 +49,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     await heading(page, 'Set up your second factor');
     await review(page, 'enroll-choice');
     const secret = await showSecret(page);
+    await page.reload();
+    expect(await showSecret(page)).toBe(secret);
 
     await confirm(page, await totp(secret, { offset: 5 }));
     await page.getByRole('alert').getByText('That code is not right').waitFor();

@@ -8,6 +8,7 @@ import { whyCannotListen } from '../../config/network.js';
 import type { Config, Listener } from '../../config/schema.js';
 import { SECOND } from '../../core/clock.js';
 import { codeOf, messageOf } from '../../core/errors.js';
+import { refuseIfUsersLeftBehind } from '../../store/left-behind.js';
 import { changedSinceLoad, listenersOfRunningDaemon } from '../../store/run-file.js';
 import { databaseFile, Store } from '../../store/store.js';
 import { type Diagnosis, fault, ok, warning } from './finding.js';
@@ -39,7 +40,8 @@ export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> 
   if (!config.database && !existsSync(databaseFile(config.data_dir)))
     return yield ok('store', `it will be made in ${config.data_dir}`);
   try {
-    await (await Store.open(config)).close();
+    const store = await Store.open(config);
+    await refuseIfUsersLeftBehind(store, config).finally(() => store.close());
     yield ok('store', 'it opens with the sealing key');
     if (statSync(config.key_file).mode & 0o004)
       yield warning('store', `anyone can read ${config.key_file}; run chmod 600 on it`);

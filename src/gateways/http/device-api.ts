@@ -2,7 +2,7 @@ import { ECDH } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { pairDevice } from '../../admin/enrolment.js';
-import { removeToken } from '../../admin/tokens.js';
+import { unpairDevice } from '../../admin/self-service.js';
 import { MINUTE, SECOND } from '../../core/clock.js';
 import { DECISIONS, DEVICE_API, Header, type Inbox, requestText } from '../../core/device-protocol.js';
 import { isSignedBy } from '../../factors/device-signature.js';
@@ -134,8 +134,8 @@ export function deviceApi(app: FastifyInstance, service: Service, closing: Abort
   });
 
   app.delete(`${DEVICE_API}/self`, async (request) => {
-    const { serial } = await callerOf(request);
-    await removeToken(service.admin(`device:${serial}`), serial);
+    const device = await callerOf(request);
+    await unpairDevice(service.admin(`device:${device.serial}`), device);
     return {};
   });
 }

@@ -7,7 +7,7 @@ import type { Service } from '../service.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';
 import { bodyOf } from './problems.js';
 
-const keyed = z.object({ key: z.string().max(100) });
+const keyed = z.object({ key: z.string().max(100), offer: z.string().max(200).default('') });
 const confirmation = keyed.extend({ code: z.string().max(100) });
 
 /** The routes behind the enrolment page. The link's key is their only credential. */
@@ -15,7 +15,8 @@ export function enrolmentApi(app: FastifyInstance, service: Service): void {
   const options = { ...tightlyLimited(service), preValidation: refuseOtherSites };
 
   app.post('/enroll/api/invitation', options, async (request): Promise<Invitation> => {
-    const invitation = await readInvitation(service.admin('link'), bodyOf(request, keyed).key);
+    const { key, offer } = bodyOf(request, keyed);
+    const invitation = await readInvitation(service.admin('link'), key, offer);
     return { ...invitation, pair_qr: await qrImage(invitation.pair_url), totp_qr: await qrImage(invitation.totp_uri) };
   });
 
@@ -24,8 +25,8 @@ export function enrolmentApi(app: FastifyInstance, service: Service): void {
   }));
 
   app.post('/enroll/api/token', options, async (request) => {
-    const { key, code } = bodyOf(request, confirmation);
-    await confirmToken(service.admin('link'), key, code);
+    const { key, offer, code } = bodyOf(request, confirmation);
+    await confirmToken(service.admin('link'), key, offer, code);
     return {};
   });
 }

@@ -62,7 +62,11 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
     // A listener that does not name what it serves may well face the internet, perhaps through a reverse proxy.
     scope.addHook('onRequest', async ({ socket, headers }) => {
       const isNamed = service.config.listen.some((now) => now.url === listener.url && now.serves);
-      const isLocal = isLoopback(socket.remoteAddress ?? '') && !headers['x-forwarded-for'] && !headers.forwarded;
+      const isLocal =
+        isLoopback(socket.remoteAddress ?? '') &&
+        !headers['x-forwarded-for'] &&
+        !headers['x-real-ip'] &&
+        !headers.forwarded;
       if (!isNamed && !isLocal) throw NOT_FOUND;
     });
     monitoring(scope, service);

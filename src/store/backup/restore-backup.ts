@@ -86,7 +86,7 @@ async function load(sql: Sql, lines: AsyncGenerator<unknown>, file: string, keyF
     });
     counts[table] = (counts[table] ?? 0) + rows.length;
     // The keys come first, so a wrong key file shows before the bulk is read.
-    if (table === 'sealed_keys') await readDataKeys(sql, keyFile);
+    if (table === 'sealed_keys') await readDataKeys(sql, keyFile).catch(explainKey);
   }
   if (!counts.sealed_keys || !expected || Object.entries(expected).some(([table, count]) => counts[table] !== count)) {
     throw damaged(file, 'rows are missing');
@@ -108,6 +108,11 @@ async function* readLines(file: string): AsyncGenerator<unknown> {
     if (codeOf(error)?.startsWith('E')) throw new Refusal('conflict', `cannot read ${file}: ${messageOf(error)}`);
     throw damaged(file, error instanceof SyntaxError ? 'a line is not JSON' : messageOf(error));
   }
+}
+
+function explainKey(error: unknown): never {
+  const advice = 'For a backup from before a rotation, set key_file to the retired key. Nothing was changed.';
+  throw new Refusal('conflict', `${messageOf(error).replace('this database', 'this backup')}. ${advice}`);
 }
 
 function damaged(file: string, how: string): Refusal {

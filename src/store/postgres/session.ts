@@ -22,6 +22,11 @@ const SETTINGS = [
 /** After a failover the old primary may still answer, as a standby. Reconnecting finds the new one. */
 const READ_ONLY = '25006';
 
+const ADVICE: Record<string, string> = {
+  '42501': 'the role must own the database (ALTER DATABASE … OWNER TO …)',
+  '55P03': "another session holds this user's row, or a table",
+};
+
 export class PostgresFault extends Outage {
   /** The SQLSTATE, if the server itself refused this statement. */
   readonly state: string | undefined;
@@ -30,7 +35,8 @@ export class PostgresFault extends Outage {
     cause: unknown,
     readonly isTimeout = false,
   ) {
-    super('store_unavailable', `the database failed: ${messageOf(cause)}`, { cause });
+    const advice = cause instanceof pg.DatabaseError ? ADVICE[cause.code ?? ''] : undefined;
+    super('store_unavailable', `the database failed: ${messageOf(cause)}${advice ? `; ${advice}` : ''}`, { cause });
     this.state = cause instanceof pg.DatabaseError && cause.severity === 'ERROR' ? cause.code : undefined;
   }
 }
@@ -62,7 +68,8 @@ export class Session {
     try {
       session = new Session(url, name);
       await session.client.connect();
-      await session.queryAll(SETTINGS);
+      // The name is set again, since one in the URL would win and nodes are counted by it.
+      await session.queryAll([...SETTINGS, `SET application_name = '${name}'`]);
       return session;
     } catch (error) {
       session?.close();

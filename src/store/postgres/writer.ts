@@ -3,17 +3,21 @@ import type { Sql, SqlValue } from '../database.js';
 import { changedRows } from './round.js';
 import { PATIENCE, PostgresFault, Session } from './session.js';
 
-const MAX_TRANSACTIONS = 6;
+const MAX_LONE_TRANSACTIONS = 4;
 /** Few, so that logins gather into larger commits; more than one, so that a held row does not stop them all. */
 const MAX_SHARED_TRANSACTIONS = 2;
 const MAX_JOBS_IN_A_COMMIT = 128;
 const MAX_TRIES = 3;
 /** Deadlock, serialization failure, and a duplicate key: the loser of a race finds the winner's row on its next try. */
 const TRY_AGAIN = ['40P01', '40001', '23505'];
+const LOCK_NOT_AVAILABLE = '55P03';
+/** A job that finds its row held leaves the others at once, and waits in a transaction of its own. */
+const BEGIN_SHARED = ['BEGIN', "SET LOCAL lock_timeout = '20ms'"];
 
 interface Job {
   run(sql: Sql): Promise<unknown>;
   holds: string | undefined;
+  isAlone: boolean;
   tries: number;
   deadline: number;
   resolve(result: unknown): void;
@@ -59,7 +63,15 @@ export class Writer {
 
   write<Result>(run: (sql: Sql) => Promise<Result>, holds?: string): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ run, holds, tries: 0, deadline: performance.now() + PATIENCE, resolve, reject });
+      this.#queue.push({
+        run,
+        holds,
+        isAlone: holds === undefined,
+        tries: 0,
+        deadline: performance.now() + PATIENCE,
+        resolve,
+        reject,
+      });
       this.#schedule();
     });
   }
@@ -85,7 +97,7 @@ export class Writer {
   }
 
   #nextJobs(): Job[] {
-    if (this.#running.size >= MAX_TRANSACTIONS) return [];
+    if (this.#running.size >= MAX_LONE_TRANSACTIONS + MAX_SHARED_TRANSACTIONS) return [];
     const now = performance.now();
     const chosen: Job[] = [];
     this.#queue = this.#queue.filter((job) => {
@@ -102,15 +114,15 @@ export class Writer {
     return chosen.sort((a, b) => ((a.holds ?? '') < (b.holds ?? '') ? -1 : 1));
   }
 
-  #fitsWith(chosen: Job[], { holds }: Job): boolean {
-    if (holds === undefined) return chosen.length === 0;
-    if (this.#shared >= MAX_SHARED_TRANSACTIONS || this.#held.has(holds)) return false;
-    return chosen.length === 0 || (chosen[0]?.holds !== undefined && chosen.length < MAX_JOBS_IN_A_COMMIT);
+  #fitsWith(chosen: Job[], { holds = '', isAlone }: Job): boolean {
+    if (this.#held.has(holds)) return false;
+    if (isAlone) return chosen.length === 0 && this.#running.size - this.#shared < MAX_LONE_TRANSACTIONS;
+    return this.#shared < MAX_SHARED_TRANSACTIONS && !chosen[0]?.isAlone && chosen.length < MAX_JOBS_IN_A_COMMIT;
   }
 
   #start(jobs: Job[]): void {
     const held = jobs.flatMap(({ holds }) => holds ?? []);
-    const share = held.length > 0 ? 1 : 0;
+    const share = jobs[0]?.isAlone ? 0 : 1;
     this.#shared += share;
     const running: Promise<void> = this.#commit(jobs)
       .catch((error) => {
@@ -130,7 +142,7 @@ export class Writer {
     while (session && !session.isOpen) session = this.#idle.pop();
     session ??= await Session.open(this.url);
     try {
-      await session.query('BEGIN');
+      await session.queryAll(jobs[0]?.isAlone ? ['BEGIN'] : BEGIN_SHARED);
     } catch (error) {
       // Whatever ended this idle session has ended the others.
       this.closeIdle();
@@ -164,6 +176,10 @@ export class Writer {
     const again = jobs.filter((job, index) => {
       const result = results[index];
       if (result?.status !== 'rejected' || (hasCulprit && isCollateral(result.reason))) return true;
+      if (!job.isAlone && result.reason instanceof PostgresFault && result.reason.state === LOCK_NOT_AVAILABLE) {
+        job.isAlone = true;
+        return true;
+      }
       if (++job.tries < MAX_TRIES && isPassing(result.reason)) return true;
       job.reject(result.reason);
       return false;

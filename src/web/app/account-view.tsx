@@ -82,7 +82,7 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
           <Confirm verb="Remove" action={removal} onConfirm={remove} onCancel={() => setRemoving(false)}>
             {connection === 'removed'
               ? 'Its keys will be deleted.'
-              : `This device will stop working for ${account.user}. Without another second factor, you cannot log in.`}
+              : `This device will stop working for ${account.user}.`}
           </Confirm>
         ) : (
           <Button class="quiet" onClick={() => setRemoving(true)}>

@@ -6,6 +6,13 @@ import { Button, Card, Field, Form, Notice, Page, When } from '../common/compone
 import { useAction, useLinkKey } from '../common/hooks.js';
 import { isPhone } from '../common/platform.js';
 
+/** A phone may reload this page while its user is in their authenticator app, and must then show the same secret. */
+async function fetchInvitation(key: string): Promise<Invitation> {
+  const invitation = await call<Invitation>('POST', '/enroll/api/invitation', { key, offer: history.state?.offer });
+  history.replaceState({ offer: invitation.offer }, '');
+  return invitation;
+}
+
 function Enrolment({ linkKey }: { linkKey: string }): VNode {
   const [invitation, setInvitation] = useState<Invitation>();
   const [error, setError] = useState<string>();
@@ -13,9 +20,7 @@ function Enrolment({ linkKey }: { linkKey: string }): VNode {
   useEffect(() => {
     if (!linkKey)
       return setError('This link is incomplete. Open the whole link that you were sent, with the part after the #.');
-    call<Invitation>('POST', '/enroll/api/invitation', { key: linkKey }).then(setInvitation, (cause) =>
-      setError(explain(cause)),
-    );
+    fetchInvitation(linkKey).then(setInvitation, (cause) => setError(explain(cause)));
   }, [linkKey]);
 
   if (!invitation) {
@@ -88,7 +93,7 @@ function Codes({
 }): VNode {
   const action = useAction();
   const confirm = async ({ code }: Record<string, string>): Promise<void> => {
-    await call('POST', '/enroll/api/token', { key: linkKey, code });
+    await call('POST', '/enroll/api/token', { key: linkKey, offer: invitation.offer, code });
     onEnd('done');
   };
   return (

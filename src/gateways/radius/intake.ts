@@ -21,6 +21,8 @@ export interface Arrival {
  */
 export class Intake {
   readonly #queues = new Map<string, { arrival: Arrival; at: number }[]>();
+  /** Of the sources that are still sending, the one with the longest queue. It gives way when room runs out. */
+  #heaviest = '';
   #queued = 0;
   #readThisTurn = 0;
   #turnsOfReading = 0;
@@ -32,10 +34,9 @@ export class Intake {
     if (queue.length === 0) this.#queues.set(source, queue);
     queue.push({ arrival, at: performance.now() });
     this.#queued++;
+    if (queue.length > (this.#queues.get(this.#heaviest)?.length ?? 0)) this.#heaviest = source;
     if (queue.length > MAX_QUEUED_OF_A_SOURCE || this.#queued > MAX_QUEUED) {
-      // A source with nothing else queued is not the flood.
-      const [first = source] = this.#queues.keys();
-      this.#takeFrom(queue.length > 1 ? source : first)?.arrival.shed();
+      this.#takeFrom(this.#heaviest)?.arrival.shed();
     }
     this.#schedule();
   }

@@ -59,6 +59,8 @@ export async function startSlapd({
     modify: (ldif) =>
       mustRun('ldapmodify', ['-a', '-x', '-H', url, '-D', admin.dn, '-w', admin.password], { stdin: ldif }),
     stop: () => server.stop(),
+    freeze: () => server.signal('SIGSTOP'),
+    thaw: () => server.signal('SIGCONT'),
     restart,
   };
 }

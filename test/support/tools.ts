@@ -19,6 +19,7 @@ const TOOLS = {
   chromium: { packages: 'chromium' },
   postgresql: { packages: 'postgresql', isPresent: () => existsSync('/usr/lib/postgresql') },
   openssl: { packages: 'openssl' },
+  prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },
   radclient: { packages: 'freeradius-utils' },
   freeradius: { packages: 'freeradius freeradius-ldap' },

@@ -44,7 +44,11 @@ export class PasswordThrottle {
         gate.running.add(finished);
         return { verdict };
       });
-      gate.lastInLine = admission.catch(() => {});
+      // An outage fails all who are in line at once, rather than each after a wait of their own.
+      gate.lastInLine = admission;
+      admission.catch(() => {
+        if (gate.lastInLine === admission) gate.lastInLine = Promise.resolve();
+      });
       const admitted = await admission;
       return admitted ? await admitted.verdict : { denied: 'password_throttled' };
     } finally {

@@ -5,8 +5,7 @@ import { Outage } from '../../src/core/errors.js';
 import { PasswordThrottle } from '../../src/login/password-throttle.js';
 
 describe('logins of one user from one source, on a frozen database', () => {
-  // Each now waits out a timeout of its own after the one before it, so the tenth is answered after fifty seconds.
-  it.fails('all end with the first timeout', async () => {
+  it('all end with the first timeout', async () => {
     const reads = [];
     const store = { read: { passwordFailures: { count: () => new Promise((_, reject) => reads.push(reject)) } } };
     const throttle = new PasswordThrottle(store, Date.now);

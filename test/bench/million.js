@@ -1,4 +1,6 @@
 // Importing a million tokens while logins go on, and then logging in among them.
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { startSlapd } from '../support/slapd.js';
 import { account } from './accounts.js';
 import { trickle } from './load.js';
@@ -30,12 +32,14 @@ export async function million(options) {
     server = await large.serve();
     starts.push(server.readySeconds);
   }
+  const { size } = statSync(join(large.site.dataDir, 'sallyport.db'));
   printTable('A million tokens on SQLite', [
     ['Import, s', seconds.toFixed(1)],
     ['Logins meanwhile', latencies.length],
     ['  unanswered', unanswered],
     ['  p50 ms', median(latencies).toFixed(1)],
     ['  p99 ms', percentile(latencies, 0.99).toFixed(1)],
+    ['Database, MB', (size / 1e6).toFixed(0)],
     ['Start to ready, s', median(starts).toFixed(2)],
   ]);
 

@@ -11,13 +11,17 @@ const hasLibrary = (path) =>
     (root) => existsSync(root) && readdirSync(root).some((folder) => existsSync(join(root, folder, path))),
   );
 
+/** Debian's client package makes the same folder. */
+const hasPostgresServer = (root = '/usr/lib/postgresql') =>
+  existsSync(root) && readdirSync(root).some((version) => existsSync(join(root, version, 'bin', 'initdb')));
+
 const ldapUtils = { packages: 'ldap-utils' };
 
 const TOOLS = {
   git: { packages: 'git' },
   tar: { packages: 'tar' },
   chromium: { packages: 'chromium' },
-  postgresql: { packages: 'postgresql', isPresent: () => existsSync('/usr/lib/postgresql') },
+  postgresql: { packages: 'postgresql', isPresent: hasPostgresServer },
   openssl: { packages: 'openssl' },
   prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },

@@ -3,6 +3,7 @@
 data_dir: /var/lib/sallyport # the database and its sealing key; back up both
 listen:
   - radius://127.0.0.1:1812 # 0.0.0.0 lets other machines reach it
+  # - https://0.0.0.0:443       # for push and enrolment links; also needs tls and public_url
 
 directories:
   main:

@@ -33,7 +33,7 @@ export function reasonsPage() {
     section('Result `denied`', reasons.DENIAL_REASONS),
     section('Result `unavailable`', reasons.OUTAGE_REASONS),
     'On `unavailable`, RADIUS stays silent so that the client tries its next server, and LDAP answers code 52.',
-    ...(reasons.ALERT_REASONS ? [section('Result `alert`', reasons.ALERT_REASONS)] : []),
+    section('Result `alert`', reasons.ALERT_REASONS),
     section('Result `changed`', reasons.CHANGE_REASONS),
     '## Warnings outside a login',
     "These are in the daemon's log only, at most once a minute for each source.",

@@ -95,7 +95,7 @@ async function showHowToTry(admin: Admin, { ports, secret, file }: Site): Promis
     `  ldapwhoami -x -H ldap://${HOST}:${ports.ldap} -D ${ALICE.dn} -w ${field}`,
     '',
     `To try push, pair a browser on this machine at ${url}`,
-    `and log in with only ${ALICE.password}. Her portal is at ${admin.config.public_url}/portal/`,
+    `keep it open, and log in with only ${ALICE.password}. Her portal is at ${admin.config.public_url}/portal/`,
     '',
     'Logins appear below. Ctrl-C stops the demo and removes its files.',
   );

@@ -54,6 +54,8 @@ function settings(ports: Site['ports'], directoryUrl: string, secret: string): o
     data_dir: 'data',
     issuer: 'Sallyport demo',
     listen: Object.entries(ports).map(([scheme, port]) => `${scheme}://${HOST}:${port}`),
+    // The demo calls no other host, so its authenticator hears of a login only while it is open.
+    web_push: { services: [] },
     directories: { sample },
     applications: {
       vpn: { allow_groups: ['vpn'], radius: { clients: [HOST], secret, reply } },

@@ -1,6 +1,6 @@
 import { FOREVER, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
+import { issueBypassCodes, isUsableCode } from '../factors/bypass-code.js';
 import { revokeTrust } from '../login/revoke.js';
 import { type Admin, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
@@ -41,20 +41,20 @@ export async function createBypassCodes(
   if (!(uses >= 1 && uses <= MAX_USES)) throw new Refusal('invalid', `the uses must be from 1 to ${MAX_USES}`);
 
   const subject = await linkedSubject(admin, name);
-  const codes = Array.from({ length: count }, generateBypassCode);
   const expires = expiresAt === FOREVER ? null : isoTime(expiresAt);
   return store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
     const earlier = await tables.bypassCodes.of(user.id);
-    const dead = earlier.filter((code) => code.usesLeft === 0 || code.expiresAt <= now);
+    const dead = earlier.filter((code) => !isUsableCode(code, now));
     if (earlier.length - dead.length + count > MAX_CODES_OF_A_USER) {
       throw new Refusal('conflict', `a user can hold ${MAX_CODES_OF_A_USER} codes; remove the old ones first`);
     }
     for (const code of dead) await tables.bypassCodes.remove(code);
-    for (const code of codes) {
-      const fingerprint = bypassFingerprint(store.vault, code);
-      await tables.bypassCodes.add({ userId: user.id, fingerprint, usesLeft: uses, expiresAt, createdAt: now });
-    }
+    const codes = await issueBypassCodes(
+      count,
+      { userId: user.id, usesLeft: uses, expiresAt },
+      { tables, vault: store.vault, now },
+    );
     await recordChange(
       admin,
       tables,

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { FOREVER, isoTime, MINUTE } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Account, RecentLogin } from '../core/web-api.js';
-import { bypassFingerprint, generateBypassCode } from '../factors/bypass-code.js';
+import { issueBypassCodes, isUsableCode } from '../factors/bypass-code.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
 import { isPushSuspended } from '../login/push-backoff.js';
 import { revokeTrust } from '../login/revoke.js';
@@ -58,7 +58,7 @@ export class SelfService {
         }),
       ),
       may_remove_last: isFactorOptional(this.admin, user),
-      recovery_codes: codes.filter(({ usesLeft, expiresAt }) => usesLeft > 0 && expiresAt > clock()).length,
+      recovery_codes: codes.filter((code) => isUsableCode(code, clock())).length,
       push_suspended: isPushSuspended(user),
       logins: records.flatMap(asRecentLogin).slice(0, LOGINS_SHOWN),
     };
@@ -97,17 +97,8 @@ export class SelfService {
       const earlier = await tables.bypassCodes.of(user.id);
       for (const code of earlier) await tables.bypassCodes.remove(code);
       if (earlier.length > 0) await revokeTrust(tables, user, admin.clock(), this.#session);
-      const codes = Array.from({ length: RECOVERY_CODES }, generateBypassCode);
-      for (const code of codes) {
-        const fingerprint = bypassFingerprint(admin.store.vault, code);
-        await tables.bypassCodes.add({
-          userId: user.id,
-          fingerprint,
-          usesLeft: 1,
-          expiresAt: FOREVER,
-          createdAt: admin.clock(),
-        });
-      }
+      const terms = { userId: user.id, usesLeft: 1, expiresAt: FOREVER };
+      const codes = await issueBypassCodes(RECOVERY_CODES, terms, factorContext(admin, tables));
       await recordChange(admin, tables, 'bypass_codes_created', user, `Count ${RECOVERY_CODES}, as recovery codes.`);
       return codes;
     });

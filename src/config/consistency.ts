@@ -6,6 +6,8 @@ import { isServedBy, publicUrlOf } from './listener-schema.js';
 import { isLoopback, isWildcard } from './network.js';
 import type { Listener, WrittenConfig } from './schema.js';
 
+type WrittenDirectory = WrittenConfig['directories'][string];
+
 /** Faults that lie between keys. `directoryNames` includes directories that were too faulty to be in `config`. */
 export function* checkConsistency(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
   yield* checkListeners(config);
@@ -92,7 +94,14 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   }
 }
 
-function namespaceOf(directory: WrittenConfig['directories'][string]): string {
+function directoryOf(
+  { directory }: WrittenApplication,
+  directories: WrittenConfig['directories'],
+): WrittenDirectory | undefined {
+  return directories[directory ?? Object.keys(directories)[0] ?? ''];
+}
+
+function namespaceOf(directory: WrittenDirectory): string {
   if (directory.type === 'local') return 'local';
   const { type, base_dn, username_attribute, id_attribute } = directory;
   return [type, domainOf(base_dn.dn) || base_dn.dn.at(-1)?.key, username_attribute, id_attribute]
@@ -106,7 +115,7 @@ function* checkWeakenings(application: WrittenApplication, { policy, directories
       'with the global "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here';
     yield { path: ['check_password'], warning: true, message };
   }
-  const directory = directories[application.directory ?? Object.keys(directories)[0] ?? ''];
+  const directory = directoryOf(application, directories);
   const base = directory?.type === 'local' ? undefined : directory?.group_base_dn;
   for (const [index, group] of application.allow_groups?.entries() ?? []) {
     const dn = parseDn(group);
@@ -170,7 +179,7 @@ function* checkLdap(application: WrittenApplication, { directories, tls }: Writt
   if (application.ldap.require_tls && !tls) {
     yield { path: ['ldap', 'require_tls'], needs: ['tls'], message: 'needs the tls section' };
   }
-  const directory = directories[application.directory ?? Object.keys(directories)[0] ?? ''];
+  const directory = directoryOf(application, directories);
   for (const [index, { dn, text }] of application.ldap.service_accounts.entries()) {
     if (!directory?.base_dn || !isWithin(directory.base_dn.dn, dn)) continue;
     const message = `"${text}" holds all of base_dn, so nobody would need a second factor`;

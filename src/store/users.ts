@@ -121,6 +121,11 @@ export class Users {
     return (await this.sql.rows<{ id: number }>(text, realm, nameKey(name)))[0]?.id;
   }
 
+  /** Staged rows count. */
+  async any(): Promise<boolean> {
+    return (await this.sql.rows('SELECT 1 FROM users LIMIT 1')).length > 0;
+  }
+
   async countStaged(importId: number): Promise<number> {
     const text = 'SELECT COUNT(*) AS count FROM users WHERE import_id = ?';
     return (await this.sql.rows<{ count: number }>(text, importId))[0]?.count ?? 0;

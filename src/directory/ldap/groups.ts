@@ -1,5 +1,5 @@
 import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
-import { escapeDnValue } from '../../wire/ldap/dn.js';
+import { escapeDnValue, trailingDcParts } from '../../wire/ldap/dn.js';
 import { allOf, anyOf, equals } from '../../wire/ldap/filter.js';
 import type { SearchEntry } from '../../wire/ldap/responses.js';
 import type { Group, Identity } from '../directory.js';
@@ -74,6 +74,6 @@ function ofClass(classes: string[]): Buffer {
 
 /** The `dc=` parts of `base_dn`, or all of it where it has none. */
 export function domainBase({ base_dn: { dn, text } }: LdapDirectoryConfig): string {
-  const parts = dn.slice(dn.findLastIndex(({ attribute }) => attribute !== 'dc') + 1);
+  const parts = trailingDcParts(dn);
   return parts.map(({ value }) => `dc=${escapeDnValue(value)}`).join(',') || text;
 }

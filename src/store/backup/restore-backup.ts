@@ -6,6 +6,7 @@ import { codeOf, messageOf, Refusal } from '../../core/errors.js';
 import type { Database, Sql } from '../database.js';
 import { readDataKeys } from '../keys.js';
 import { dropAllTables, migrate, SCHEMA_VERSION } from '../migrate.js';
+import { Users } from '../users.js';
 import { BACKED_UP, type Counts, end, fromCell, header, page } from './format.js';
 
 const MAX_LINE_LENGTH = 64 * MEBIBYTE;
@@ -25,7 +26,7 @@ export function restoreBackup(database: Database, file: string, keyFile: string,
         throw new Refusal('conflict', `${file} is from a newer release; upgrade Sallyport`);
 
       await migrate(sql, database.types);
-      if (!replace && (await sql.rows('SELECT 1 FROM users LIMIT 1')).length > 0) {
+      if (!replace && (await new Users(sql).any())) {
         throw new Refusal('conflict', 'the store has users already; add --replace to discard all that it holds');
       }
       await dropAllTables(sql, database.types);

@@ -40,10 +40,15 @@ export function isWithin(dn: Dn, ancestor: Dn): boolean {
   return depth >= 0 && ancestor.every((rdn, index) => rdn.key === dn[depth + index]?.key);
 }
 
+export function trailingDcParts(dn: Dn): Dn {
+  return dn.slice(dn.findLastIndex(({ attribute }) => attribute !== 'dc') + 1);
+}
+
 /** The DNS domain that a DN's trailing `dc` parts spell (RFC 2247). */
 export function domainOf(dn: Dn): string {
-  const labels = dn.slice(dn.findLastIndex(({ attribute }) => attribute !== 'dc') + 1);
-  return labels.map(({ value }) => nameKey(value)).join('.');
+  return trailingDcParts(dn)
+    .map(({ value }) => nameKey(value))
+    .join('.');
 }
 
 export function escapeDnValue(value: string): string {

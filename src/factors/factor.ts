@@ -22,8 +22,14 @@ export interface Credential {
   isUsable: boolean;
   /** Whether holding it makes the user enrolled. A bypass code does not. */
   enrols: boolean;
-  /** Gives nothing if the code is not this credential's. */
-  check(code: string): Match | Denial | undefined;
+  /** Gives nothing if the code is not this credential's. `question` is what `ask` gave for this login. */
+  check(code: string, question?: string): Match | Denial | undefined;
+  /** Present on a challenge-response token: a fresh question to type into it. */
+  ask?(): string;
+  /** Whether the token shows this code somewhere outside its window, so that its next code could resynchronise it. */
+  isAdrift?(code: string): boolean;
+  /** Matches two codes in a row. Spending them moves the window there. */
+  resync?(first: string, second: string): Match | undefined;
 }
 
 /** A kind of second factor: it lists what a user holds of that kind. */

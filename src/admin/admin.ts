@@ -1,4 +1,5 @@
-import { DEFAULT_REALM, type DirectoryConfig } from '../config/directory-schema.js';
+import { type DirectoryConfig, isLdap } from '../config/directory-schema.js';
+import { DEFAULT_REALM } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
@@ -28,9 +29,15 @@ export function realmsOf({ config }: Admin): string[] {
 export function ownerOf(admin: Admin): DirectoryConfig {
   const realms = realmsOf(admin);
   const realm = admin.realm ?? (realms.length === 1 ? realms[0] : DEFAULT_REALM);
-  const owner = admin.config.directories.find((directory) => directory.realm === realm);
+  const inRealm = admin.config.directories.filter((directory) => directory.realm === realm);
+  const owner = inRealm.find(({ type }) => type !== 'radius') ?? inRealm[0];
   if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
   return owner;
+}
+
+/** Whether names are those of entries in a directory. Otherwise our own records are all there is. */
+export function hasEntries(admin: Admin): boolean {
+  return isLdap(ownerOf(admin));
 }
 
 export function factorContext({ store, clock }: Admin, tables: Tables): FactorContext {

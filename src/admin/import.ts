@@ -1,7 +1,7 @@
 import { BadFile, type LineFault, Refusal } from '../core/errors.js';
 import { printable } from '../core/names.js';
 import type { Table } from '../wire/files/table.js';
-import { type Admin, ownerOf } from './admin.js';
+import { type Admin, hasEntries } from './admin.js';
 import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
 const MAX_FAULTS = 100;
@@ -28,8 +28,7 @@ export class ImportedNames {
     private readonly admin: Admin,
     rowCount: number,
   ) {
-    if (rowCount > MAX_LOOKED_UP && ownerOf(admin).type !== 'local')
-      this.#unasked = `the file has over ${MAX_LOOKED_UP} rows`;
+    if (rowCount > MAX_LOOKED_UP && hasEntries(admin)) this.#unasked = `the file has over ${MAX_LOOKED_UP} rows`;
   }
 
   async subject(name: string): Promise<Subject> {

@@ -4,7 +4,7 @@ import { DENIAL_REASONS, isDenial } from '../core/reasons.js';
 import { type Identity, isQualified } from '../directory/directory.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import { type Admin, ownerOf, recordChange } from './admin.js';
+import { type Admin, hasEntries, ownerOf, recordChange } from './admin.js';
 
 /** Whom an administrator means. They may have no record yet. */
 export interface Subject {
@@ -20,10 +20,10 @@ export interface Subject {
 
 /** Asks the directory only about a name that cannot be read without it. */
 export async function subjectNamed(admin: Admin, name: string): Promise<Subject> {
-  const { realm, type } = ownerOf(admin);
+  const { realm } = ownerOf(admin);
   const fault = nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
   if (fault) throw new Refusal('invalid', `the user name ${fault}`);
-  if (type === 'local' || !isQualified(name) || (await admin.store.read.users.byName(realm, name)))
+  if (!hasEntries(admin) || !isQualified(name) || (await admin.store.read.users.byName(realm, name)))
     return { realm, name };
   return askDirectory(admin, name);
 }
@@ -34,7 +34,7 @@ export async function subjectNamed(admin: Admin, name: string): Promise<Subject>
  */
 export async function linkedSubject(admin: Admin, name: string): Promise<Subject> {
   const subject = await subjectNamed(admin, name);
-  if (ownerOf(admin).type === 'local' || subject.identity) return subject;
+  if (!hasEntries(admin) || subject.identity) return subject;
   const { users } = admin.store.read;
   const record = await users.byName(subject.realm, name);
   if (record?.directoryId) return subject;
@@ -69,7 +69,7 @@ export async function askDirectory(admin: Admin, name: string): Promise<Subject 
   const owner = ownerOf(admin);
   const identity = await admin.directories.get(owner).resolve(name);
   if (!isDenial(identity)) return { realm: owner.realm, name: identity.name, identity };
-  if (owner.type === 'local') throw new Refusal('not_found', `there is no user "${name}"`);
+  if (!hasEntries(admin)) throw new Refusal('not_found', `there is no user "${name}"`);
   throw new Refusal(
     'not_found',
     `"${name}" was not found in "${owner.name}". ${DENIAL_REASONS[identity.denied].meaning}`,

@@ -3,7 +3,7 @@ import { UNLOCKED } from '../login/lockout.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import { type Admin, ownerOf, realmsOf, recordChange } from './admin.js';
+import { type Admin, hasEntries, ownerOf, realmsOf, recordChange } from './admin.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject } from './lookup.js';
 import { changesFor, describeSettings, hashedPassword, type UserSettings } from './user-settings.js';
 import { type BypassCodeView, bypassCodeView, type TokenView, tokenView, type UserView, userView } from './views.js';
@@ -67,7 +67,7 @@ export async function resetUser(admin: Admin, name: string): Promise<UserView> {
 
 /** Pins a record to the entry that now has its name, or the name `to`. */
 export async function relinkUser(admin: Admin, name: string, to = name): Promise<UserView> {
-  if (ownerOf(admin).type === 'local') throw new Refusal('invalid', 'a local user has no directory entry to link to');
+  if (!hasEntries(admin)) throw new Refusal('invalid', 'a local user has no directory entry to link to');
   const { realm, identity } = await askDirectory(admin, to);
   const relinked = await changeRecord(admin, name, async (tables, user) => {
     const holders = [

@@ -53,7 +53,7 @@ async function radius(username: string, options: Options, command: Command): Pro
   const config = options.server && given ? undefined : configOf(command);
   const local = config && localTarget(config, 'radius', options.application);
   const server = options.server ? parseEndpoint(options.server, { radius: 1812 }) : local?.listener;
-  const secret = given ?? local?.application.radius.secret.reveal();
+  const secret = given ?? local?.application.radius.secret?.reveal();
   if (!server || !secret) throw new Refusal('invalid', 'give --server and --secret');
 
   const password = await passwordOf(command);
@@ -66,6 +66,7 @@ async function radius(username: string, options: Options, command: Command): Pro
       password,
       secret,
       timeout,
+      dictionary: config?.dictionary,
       nasIdentifier: local?.application.radius.nas_identifier,
       answer: async (prompt) => options.code ?? ask(prompt),
     }),

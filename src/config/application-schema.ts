@@ -1,34 +1,9 @@
-import iconv from 'iconv-lite';
 import { z } from 'zod';
+import type { Dictionary } from '../wire/radius/dictionary.js';
 import type { DirectoryConfig } from './directory-schema.js';
-import { distinguishedName, duration, flag, listOf, networks, port, secret, text, wholeNumber } from './fields.js';
+import { clients, distinguishedName, duration, flag, listenerPort, listOf, text, wholeNumber } from './fields.js';
 import { type Policy, policySchema } from './policy-schema.js';
-import { replyRuleSchema } from './reply-schema.js';
-
-const clients = networks.describe('The addresses or networks that requests come from. The most specific entry wins.');
-const listenerPort = port.optional().describe('Serves this application only on the listener with this port.');
-
-function radiusSchema(baseDir: string) {
-  return z.strictObject({
-    clients,
-    secret: secret(baseDir).describe('The shared secret.'),
-    port: listenerPort,
-    nas_identifier: text.optional().describe('Serves this application only to requests with this NAS-Identifier.'),
-    require_message_authenticator: flag
-      .default(true)
-      .describe('Drops unsigned requests. Risk of `false`: someone on the path can alter a request (CVE-2024-3596).'),
-    password_encoding: text
-      .refine((name) => iconv.encodingExists(name), { error: 'is not a known encoding; try latin1 or windows-1252' })
-      .default('utf-8')
-      .describe('The encoding of names and passwords from this client, such as `latin1` or `windows-1252`.'),
-    reply: z
-      .array(replyRuleSchema)
-      .default([])
-      .describe(
-        'Attributes for an Access-Accept. Every matching rule adds its own. Where RADIUS allows only one value, a `user` rule wins, then the first.',
-      ),
-  });
-}
+import { radiusSchema } from './radius-schema.js';
 
 const ldapSchema = z.strictObject({
   clients,
@@ -53,7 +28,7 @@ const ldapSchema = z.strictObject({
     .describe('`strip` hides referrals from a client that would follow them and bind to the directory itself.'),
 });
 
-export function applicationSchema(baseDir: string) {
+export function applicationSchema(baseDir: string, dictionary: Dictionary) {
   return z.strictObject({
     directory: text.optional().describe('The directory that checks passwords. May be left out if there is only one.'),
     mode: z
@@ -74,6 +49,9 @@ export function applicationSchema(baseDir: string) {
     allow_groups: listOf(text)
       .optional()
       .describe('Only members of these groups may log in. Names or DNs; nested and primary groups count.'),
+    exempt_users: listOf(text)
+      .optional()
+      .describe('Login names or DNs that need no second factor here. Risk: their password is enough.'),
     timeout: duration('1s', '10m').prefault('60s').describe('How long a login may wait for its second factor.'),
     push_wait: z
       .enum(['block', 'challenge'])
@@ -90,7 +68,7 @@ export function applicationSchema(baseDir: string) {
     policy: policySchema
       .optional()
       .meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
-    radius: radiusSchema(baseDir).optional(),
+    radius: radiusSchema(baseDir, dictionary).optional(),
     ldap: ldapSchema.optional(),
   });
 }

@@ -1,24 +1,30 @@
 import { didYouMean } from '../core/suggest.js';
 import { domainOf, isWithin, parseDn } from '../wire/ldap/dn.js';
 import type { Protocol, WrittenApplication } from './application-schema.js';
+import { isLdap } from './directory-schema.js';
 import type { Finding } from './faults.js';
-import { isServedBy, publicUrlOf } from './listener-schema.js';
+import { isServedBy, isUdp, publicUrlOf } from './listener-schema.js';
 import { isLoopback, isWildcard } from './network.js';
+import { checkRadiusSection, checkUpstream } from './radius-consistency.js';
 import type { Listener, WrittenConfig } from './schema.js';
 
 type WrittenDirectory = WrittenConfig['directories'][string];
+
+const SCHEMES = { radius: ['radius', 'radsec'], ldap: ['ldap', 'ldaps'] };
 
 /** Faults that lie between keys. `directoryNames` includes directories that were too faulty to be in `config`. */
 export function* checkConsistency(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
   yield* checkListeners(config);
   yield* checkDirectories(config);
   yield* checkWeb(config, directoryNames);
+  yield* checkTrace(config);
   for (const [name, application] of Object.entries(config.applications)) {
     const findings = [
       ...checkDirectoryName(application, directoryNames),
       ...checkPasswordField(application),
       ...checkReachable(application, config.listen),
       ...checkLdap(application, config),
+      ...checkRadiusSection(application, directoryOf(application, config.directories), config),
       ...checkWeakenings(application, config),
     ];
     yield* findings.map((finding) => ({ ...finding, path: ['applications', name, ...finding.path] }));
@@ -32,8 +38,11 @@ function* checkListeners({ listen, tls }: WrittenConfig): Generator<Finding> {
     const path = ['listen', index];
     const rival = listen.slice(0, index).find((other) => listenersCollide(listener, other));
     if (rival) yield { path, message: `uses the same port as ${rival.url}` };
-    if ((listener.scheme === 'ldaps' || listener.scheme === 'https') && !tls) {
+    if (['ldaps', 'https', 'radsec'].includes(listener.scheme) && !tls) {
       yield { path: ['tls'], message: `is required by ${listener.url}: give cert_file and key_file` };
+    }
+    if (listener.scheme === 'radsec' && tls && !tls.client_ca_file) {
+      yield { path: ['tls', 'client_ca_file'], message: `is required by ${listener.url}` };
     }
     if (listener.scheme === 'ldap' && !tls && !isLoopback(listener.host)) {
       yield {
@@ -46,7 +55,7 @@ function* checkListeners({ listen, tls }: WrittenConfig): Generator<Finding> {
 }
 
 export function listenersCollide(a: Listener, b: Listener): boolean {
-  const sameTransport = (a.scheme === 'radius') === (b.scheme === 'radius');
+  const sameTransport = isUdp(a) === isUdp(b);
   const sameFamily = a.host.includes(':') === b.host.includes(':');
   const sameAddress = a.host === b.host || (sameFamily && (isWildcard(a.host) || isWildcard(b.host)));
   return sameTransport && sameAddress && a.port === b.port;
@@ -68,10 +77,29 @@ function* checkWeb(config: WrittenConfig, directoryNames: string[]): Generator<F
     yield { ...finding, path: ['portal', 'directory'] };
 }
 
+function* checkTrace({ trace, applications, log_level }: WrittenConfig): Generator<Finding> {
+  if (!trace) return;
+  if (!trace.applications && !trace.users) yield { path: ['trace'], message: 'needs applications or users' };
+  if (log_level === 'warn' || log_level === 'error')
+    yield { path: ['trace'], warning: true, message: 'shows nothing unless log_level is info or debug' };
+  const names = Object.keys(applications);
+  for (const [index, name] of trace.applications?.entries() ?? []) {
+    if (names.includes(name)) continue;
+    const message = `no application is named "${name}"${didYouMean(name, names)}`;
+    yield { path: ['trace', 'applications', index], needs: ['applications'], message };
+  }
+}
+
 function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   const owners = new Map<string, { name: string; namespace: string }>();
   for (const [name, directory] of Object.entries(directories)) {
     const path = ['directories', name];
+    // A RADIUS server resolves no names, so it can share a realm with a directory that does.
+    if (directory.type === 'radius') {
+      for (const finding of checkUpstream(directory, directories))
+        yield { ...finding, path: [...path, ...finding.path] };
+      continue;
+    }
     // Two views of one directory, say with different filters, agree about who each name is.
     const namespace = namespaceOf(directory);
     const owner = owners.get(directory.realm) ?? { name, namespace };
@@ -102,7 +130,7 @@ function directoryOf(
 }
 
 function namespaceOf(directory: WrittenDirectory): string {
-  if (directory.type === 'local') return 'local';
+  if (!isLdap(directory)) return 'local';
   const { type, base_dn, username_attribute, id_attribute } = directory;
   return [type, domainOf(base_dn.dn) || base_dn.dn.at(-1)?.key, username_attribute, id_attribute]
     .join(' ')
@@ -110,13 +138,19 @@ function namespaceOf(directory: WrittenDirectory): string {
 }
 
 function* checkWeakenings(application: WrittenApplication, { policy, directories }: WrittenConfig): Generator<Finding> {
+  if (!application.check_password && application.exempt_users)
+    yield {
+      path: ['exempt_users'],
+      warning: true,
+      message: 'with check_password: false, these get in with nothing checked',
+    };
   if (!application.check_password && policy?.unenrolled === 'allow' && !application.policy?.unenrolled) {
     const message =
       'with the global "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here';
     yield { path: ['check_password'], warning: true, message };
   }
   const directory = directoryOf(application, directories);
-  const base = directory?.type === 'local' ? undefined : directory?.group_base_dn;
+  const base = directory && isLdap(directory) ? directory.group_base_dn : undefined;
   for (const [index, group] of application.allow_groups?.entries() ?? []) {
     const dn = parseDn(group);
     if (dn && base && !isWithin(dn, base.dn))
@@ -149,7 +183,7 @@ function* checkReachable(application: WrittenApplication, listen: Listener[]): G
   for (const protocol of ['radius', 'ldap'] as const) {
     const section = application[protocol];
     if (!section) continue;
-    const listeners = listen.filter(({ scheme }) => scheme.startsWith(protocol));
+    const listeners = listen.filter(({ scheme }) => SCHEMES[protocol].includes(scheme));
     if (listeners.length === 0) {
       yield {
         path: [protocol],
@@ -180,6 +214,9 @@ function* checkLdap(application: WrittenApplication, { directories, tls }: Writt
     yield { path: ['ldap', 'require_tls'], needs: ['tls'], message: 'needs the tls section' };
   }
   const directory = directoryOf(application, directories);
+  if (directory?.type === 'radius') {
+    return yield { path: ['ldap'], message: 'needs a directory that can answer searches; a RADIUS server cannot' };
+  }
   for (const [index, { dn, text }] of application.ldap.service_accounts.entries()) {
     if (!directory?.base_dn || !isWithin(directory.base_dn.dn, dn)) continue;
     const message = `"${text}" holds all of base_dn, so nobody would need a second factor`;

@@ -1,14 +1,10 @@
 import { BerWriter, FilterParser } from 'ldapts';
 import { z } from 'zod';
 import { messageOf, Refusal } from '../core/errors.js';
-import { distinguishedName, duration, flag, label, listOf, parsed, path, secret, text, wholeNumber } from './fields.js';
+import type { Dictionary } from '../wire/radius/dictionary.js';
+import { distinguishedName, duration, flag, listOf, parsed, path, realm, secret, text, wholeNumber } from './fields.js';
 import { parseEndpoint } from './network.js';
-
-export const DEFAULT_REALM = 'default';
-
-const realm = label
-  .default(DEFAULT_REALM)
-  .describe('The set of user records that this directory owns. Two different directories need two realms.');
+import { upstreamSchema, type WrittenUpstream } from './upstream-schema.js';
 
 const attributeName = z.string().regex(/^[A-Za-z][A-Za-z0-9-]*$/, { error: 'must be the name of an LDAP attribute' });
 
@@ -24,7 +20,9 @@ const filter = parsed((written) => {
 
 function ldapSchema(baseDir: string) {
   return z.strictObject({
-    type: z.enum(['ldap', 'active-directory']).describe('The kind of directory.'),
+    type: z
+      .enum(['ldap', 'active-directory', 'auto'])
+      .describe('The kind of directory. `auto` asks the server which of the two it is.'),
     realm,
     urls: listOf(parsed((url) => parseEndpoint(url, { ldap: 389, ldaps: 636 }))).describe(
       'The servers, as `ldaps://HOST` or `ldap://HOST` with an optional port. They are tried in order.',
@@ -77,10 +75,21 @@ const localSchema = z.strictObject({
   base_dn: distinguishedName.optional().describe('Lets LDAP clients bind as `uid=NAME,BASE_DN` or `cn=NAME,BASE_DN`.'),
 });
 
-export function directorySchema(baseDir: string) {
-  return z.discriminatedUnion('type', [ldapSchema(baseDir), localSchema]);
+export function directorySchema(baseDir: string, dictionary: Dictionary) {
+  return z.discriminatedUnion('type', [ldapSchema(baseDir), localSchema, upstreamSchema(baseDir, dictionary)]);
 }
 
 export type LdapDirectoryConfig = z.output<ReturnType<typeof ldapSchema>> & { name: string };
 export type LocalDirectoryConfig = z.output<typeof localSchema> & { name: string };
-export type DirectoryConfig = LdapDirectoryConfig | LocalDirectoryConfig;
+export interface UpstreamConfig extends Omit<WrittenUpstream, 'lookup'> {
+  name: string;
+  lookup?: LdapDirectoryConfig | LocalDirectoryConfig;
+  dictionary: Dictionary;
+}
+export type DirectoryConfig = LdapDirectoryConfig | LocalDirectoryConfig | UpstreamConfig;
+
+export function isLdap<Written extends { type: string }>(
+  directory: Written,
+): directory is Extract<Written, { urls: unknown }> {
+  return 'urls' in directory;
+}

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import iconv from 'iconv-lite';
 import { z } from 'zod';
 import { DURATION_PATTERN, parseDuration } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
@@ -86,3 +87,19 @@ export const port = wholeNumber(1, 65535);
 export const label = z.string().regex(/^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.-]{0,63}$/u, {
   error: 'must be up to 64 letters, digits, spaces, dots, dashes or underscores',
 });
+
+export const DEFAULT_REALM = 'default';
+
+export const realm = label
+  .default(DEFAULT_REALM)
+  .describe('The set of user records that this directory owns. Two different directories need two realms.');
+
+export const clients = networks.describe(
+  'The addresses or networks that requests come from. The most specific entry wins.',
+);
+
+export const listenerPort = port.optional().describe('Serves this application only on the listener with this port.');
+
+export const encoding = text
+  .refine((name) => iconv.encodingExists(name), { error: 'is not a known encoding; try latin1 or windows-1252' })
+  .default('utf-8');

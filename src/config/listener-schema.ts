@@ -5,7 +5,15 @@ import { attempt, listOf, text } from './fields.js';
 import { HTTP_SERVICES, type HttpService } from './http-schema.js';
 import { type Endpoint, isLoopback, parseEndpoint } from './network.js';
 
-const DEFAULT_PORTS = { radius: 1812, ldap: 389, ldaps: 636, https: 443, http: 80 };
+const DEFAULT_PORTS = {
+  radius: 1812,
+  'radius-accounting': 1813,
+  radsec: 2083,
+  ldap: 389,
+  ldaps: 636,
+  https: 443,
+  http: 80,
+};
 
 export interface Listener extends Endpoint<keyof typeof DEFAULT_PORTS> {
   /** For HTTP. Absent means everything, but metrics only to this machine. */
@@ -36,6 +44,10 @@ function readListener({ url, serves }: { url: string; serves?: string[] }): List
 
 export function isHttp({ scheme }: Listener): boolean {
   return scheme === 'http' || scheme === 'https';
+}
+
+export function isUdp({ scheme }: Listener): boolean {
+  return scheme === 'radius' || scheme === 'radius-accounting';
 }
 
 export function isServedBy(listener: Listener, service: HttpService): boolean {

@@ -1,10 +1,13 @@
 import { dirname, join, resolve } from 'node:path';
 import { BadFile, Refusal } from '../core/errors.js';
 import { decodeText } from '../wire/files/text.js';
+import type { Dictionary } from '../wire/radius/dictionary.js';
 import { type Application, applicationSchema } from './application-schema.js';
 import { checkConsistency } from './consistency.js';
-import { DEFAULT_REALM, type DirectoryConfig } from './directory-schema.js';
+import { loadDictionaries } from './dictionaries.js';
+import type { DirectoryConfig, UpstreamConfig } from './directory-schema.js';
 import { BadConfig, type Fault, type Finding, keyText, startsWith } from './faults.js';
+import { DEFAULT_REALM } from './fields.js';
 import { PORTAL } from './http-schema.js';
 import { publicUrlOf } from './listener-schema.js';
 import { DEFAULT_POLICY, overridePolicy } from './policy-schema.js';
@@ -52,7 +55,12 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
   const yaml = parseYaml(text);
   if (yaml.data === undefined) return { faults: yaml.faults, warnings: [] };
 
-  const { value, findings, removed } = validate(configSchema(baseDir), yaml.data);
+  const { dictionary, findings: unread } = loadDictionaries(
+    (yaml.data as { dictionaries?: unknown })?.dictionaries,
+    baseDir,
+  );
+  const { value, findings, removed } = validate(configSchema(baseDir, dictionary), yaml.data);
+  findings.push(...unread);
   if (value) {
     const declared = Object.keys((yaml.data as { directories?: object }).directories ?? {});
     const further = [
@@ -71,12 +79,21 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
     .filter(({ warning }) => warning)
     .map(locate)
     .sort(byLine);
-  return { config: value && faults.length === 0 ? assemble(value) : undefined, faults, warnings };
+  return { config: value && faults.length === 0 ? assemble(value, dictionary) : undefined, faults, warnings };
 }
 
-function assemble(written: WrittenConfig): Config {
-  const declared = Object.entries(written.directories).map(([name, directory]) => ({ ...directory, name }));
-  const directories = declared.length > 0 ? declared : [BUILT_IN];
+function assembleDirectories(written: WrittenConfig['directories'], dictionary: Dictionary): DirectoryConfig[] {
+  const named = Object.entries(written).map(([name, directory]) => ({ ...directory, name }));
+  const declared = named.map((directory): DirectoryConfig => {
+    if (directory.type !== 'radius') return directory;
+    const lookup = named.find(({ name }) => name === directory.lookup) as UpstreamConfig['lookup'];
+    return { ...directory, lookup, realm: lookup?.realm ?? directory.realm, dictionary };
+  });
+  return declared.length > 0 ? declared : [BUILT_IN];
+}
+
+function assemble(written: WrittenConfig, dictionary: Dictionary): Config {
+  const directories = assembleDirectories(written.directories, dictionary);
   const directoryNamed = (name?: string): DirectoryConfig =>
     directories.find((directory) => directory.name === (name ?? directory.name)) as DirectoryConfig;
   const policy = overridePolicy(DEFAULT_POLICY, written.policy);
@@ -89,10 +106,24 @@ function assemble(written: WrittenConfig): Config {
   const key_file = written.key_file ?? join(written.data_dir, 'sealing.key');
   const { directory, allow_groups, policy: portalPolicy } = written.portal;
   const portal: Application = {
-    ...applicationSchema('/').parse({ mode: 'challenge', push_wait: 'challenge', timeout: '2m', allow_groups }),
+    ...applicationSchema('/', dictionary).parse({
+      mode: 'challenge',
+      push_wait: 'challenge',
+      timeout: '2m',
+      allow_groups,
+    }),
     name: PORTAL,
     directory: directoryNamed(directory),
     policy: overridePolicy({ ...policy, number_matching: 'prompt' }, portalPolicy),
   };
-  return { ...written, key_file, public_url: publicUrlOf(written), policy, directories, applications, portal };
+  return {
+    ...written,
+    key_file,
+    public_url: publicUrlOf(written),
+    policy,
+    directories,
+    applications,
+    portal,
+    dictionary,
+  };
 }

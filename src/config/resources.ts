@@ -4,6 +4,7 @@ import { parseDatabaseUrl } from './database-url.js';
 import type { Finding, KeyPath } from './faults.js';
 import { parseProxyUrl } from './http-schema.js';
 import type { WrittenConfig } from './schema.js';
+import type { Secret } from './secret.js';
 
 /** RFC 2865 section 3 */
 const ADVISED_SECRET_LENGTH = 16;
@@ -34,23 +35,30 @@ export function* checkResources({
       ...trying(['tls', 'key_file'], () => readPrivateKey(tls.key_file)),
     ];
     yield* unreadable.length > 0 ? unreadable : trying(['tls', 'key_file'], () => serverCredentials(tls));
+    yield* trying(['tls', 'client_ca_file'], () => tls.client_ca_file && readCertificates(tls.client_ca_file));
   }
   for (const [name, directory] of Object.entries(directories)) {
     if (directory.type === 'local') continue;
-    const { bind_password, ca_file } = directory;
-    yield* trying(['directories', name, 'bind_password'], () => bind_password?.reveal());
-    yield* trying(['directories', name, 'ca_file'], () => ca_file && readCertificates(ca_file));
-  }
-  for (const [name, { radius }] of Object.entries(applications)) {
-    if (!radius) continue;
-    const path = ['applications', name, 'radius', 'secret'];
-    const unreadable = trying(path, () => radius.secret.reveal());
-    yield* unreadable;
-    if (unreadable.length === 0 && radius.secret.reveal().length < ADVISED_SECRET_LENGTH) {
-      const message = `is under ${ADVISED_SECRET_LENGTH} characters, so one captured packet may be enough to guess it`;
-      yield { path, message, warning: true };
+    const at = (key: string): KeyPath => ['directories', name, key];
+    yield* trying(at('ca_file'), () => directory.ca_file && readCertificates(directory.ca_file));
+    if (directory.type === 'radius') {
+      const { cert_file, key_file, secret } = directory;
+      yield* checkSharedSecret(at('secret'), secret);
+      yield* trying(at('cert_file'), () => cert_file && key_file && serverCredentials({ cert_file, key_file }));
+    } else {
+      yield* trying(at('bind_password'), () => directory.bind_password?.reveal());
     }
   }
+  for (const [name, { radius }] of Object.entries(applications)) {
+    yield* checkSharedSecret(['applications', name, 'radius', 'secret'], radius?.secret);
+  }
+}
+
+function checkSharedSecret(path: KeyPath, secret: Secret | undefined): Finding[] {
+  const unreadable = trying(path, () => secret?.reveal());
+  if (!secret || unreadable.length > 0 || secret.reveal().length >= ADVISED_SECRET_LENGTH) return unreadable;
+  const message = `is under ${ADVISED_SECRET_LENGTH} characters, so one captured packet may be enough to guess it`;
+  return [{ path, message, warning: true }];
 }
 
 function trying(path: KeyPath, read: () => unknown): Finding[] {

@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import { Dictionary } from '../wire/radius/dictionary.js';
 import { type Application, applicationSchema } from './application-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
-import { duration, label, listOf, networks, path, secret, wholeNumber } from './fields.js';
+import { duration, label, listOf, networks, path, secret, text, wholeNumber } from './fields.js';
 import { outboundProxySchema, portalSchema, secureOrigin, webPushSchema } from './http-schema.js';
 import { type Listener, listenerSchema } from './listener-schema.js';
 import { type Policy, policySchema } from './policy-schema.js';
@@ -17,6 +18,12 @@ const limitsSchema = z.strictObject({
   http_requests_per_minute: wholeNumber(20, 100_000_000)
     .default(1200)
     .describe('From one address. Those that try a password, a link or a pairing code get a twentieth of it.'),
+  eap_conversations: wholeNumber(1, 100_000)
+    .default(1000)
+    .describe('EAP logins under way. One client gets three quarters, and then its longest-waiting one is dropped.'),
+  radsec_connections: wholeNumber(1, 100_000)
+    .default(200)
+    .describe('Open RadSec connections. One client gets three quarters. Further ones are closed.'),
   ldap_connections: wholeNumber(1, 100_000)
     .default(1000)
     .describe('Open LDAP connections. One client gets three quarters. Further ones are closed.'),
@@ -28,7 +35,7 @@ const limitsSchema = z.strictObject({
     .describe('An LDAP connection on which no whole message has moved for this long is closed.'),
 });
 
-export function configSchema(baseDir: string) {
+export function configSchema(baseDir: string, dictionary: Dictionary) {
   return z.strictObject({
     data_dir: path(baseDir)
       .prefault('/var/lib/sallyport')
@@ -42,7 +49,7 @@ export function configSchema(baseDir: string) {
     listen: listOf(listenerSchema)
       .prefault(['radius://127.0.0.1:1812'])
       .describe(
-        'Where to listen: `radius://`, `ldap://` (with StartTLS if `tls` is set), `ldaps://`, `https://`, or `http://` on ' +
+        'Where to listen: `radius://`, `radius-accounting://`, `radsec://`, `ldap://` (with StartTLS if `tls` is set), `ldaps://`, `https://`, or `http://` on ' +
           'loopback; then an address and an optional port. `0.0.0.0` is every IPv4 address and `[::]` every IPv6 ' +
           'address. `{url: https://…, serves: [authenticator, portal, metrics]}` limits what an HTTP listener serves.',
       ),
@@ -57,6 +64,7 @@ export function configSchema(baseDir: string) {
       .strictObject({
         cert_file: path(baseDir).describe("The listeners' certificate in PEM, followed by its chain."),
         key_file: path(baseDir).describe('Its private key in PEM, without a passphrase.'),
+        client_ca_file: path(baseDir).optional().describe("The PEM certificates that RadSec clients' must come from."),
       })
       .optional(),
     issuer: label.default('Sallyport').describe('The name that authenticator apps show beside a code.'),
@@ -64,13 +72,25 @@ export function configSchema(baseDir: string) {
       .enum(['debug', 'info', 'warn', 'error'])
       .default('info')
       .describe('The least severe log line to write. The audit record is complete at every level.'),
+    trace: z
+      .strictObject({
+        applications: listOf(text).optional().describe('Logs each step of the logins to these applications.'),
+        users: listOf(text)
+          .optional()
+          .describe('Logs each step of the logins of these users. With both keys, both must match.'),
+      })
+      .optional(),
+    dictionaries: z
+      .array(path(baseDir))
+      .default([])
+      .describe('Further RADIUS dictionaries, in the format of FreeRADIUS 3.'),
     web_push: webPushSchema(baseDir).prefault({}),
     portal: portalSchema.prefault({}),
     audit_retention: duration('1s', '36500d').prefault('400d').describe('Audit records older than this are removed.'),
     limits: limitsSchema.prefault({}),
     policy: policySchema.optional(),
-    directories: z.record(label, directorySchema(baseDir)).default({}),
-    applications: z.record(label, applicationSchema(baseDir)).default({}),
+    directories: z.record(label, directorySchema(baseDir, dictionary)).default({}),
+    applications: z.record(label, applicationSchema(baseDir, dictionary)).default({}),
   });
 }
 
@@ -84,10 +104,11 @@ export interface Config extends Omit<WrittenConfig, 'key_file' | 'policy' | 'dir
   directories: DirectoryConfig[];
   applications: Application[];
   portal: Application;
+  dictionary: Dictionary;
 }
 
 export function jsonSchema(): z.core.JSONSchema.BaseSchema {
-  const schema = z.toJSONSchema(configSchema('/'), {
+  const schema = z.toJSONSchema(configSchema('/', new Dictionary()), {
     io: 'input',
     // zod leaves out the default of a field that transforms its input, as numbers, flags and durations do here.
     override({ zodSchema, jsonSchema: field }) {

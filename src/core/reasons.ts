@@ -12,6 +12,8 @@ export const ACCEPT_REASONS = {
   },
   bypass_status: { meaning: 'The password was right, and the user has the status `bypass`.' },
   unenrolled_allowed: { meaning: 'The password was right, the user is not enrolled, and policy allows that.' },
+  exempt_user: { meaning: 'The password was right, and the user is listed in `exempt_users`.' },
+  password_changed: { meaning: 'The expired password and the second factor were right, and a new password was set.' },
   service_account: { meaning: 'The password was right, and the entry is listed in `service_accounts`.' },
 } as const satisfies Record<string, Explanation>;
 
@@ -20,6 +22,11 @@ export const CHALLENGE_REASONS = {
     meaning: 'The password was right, and the user was asked for a code.',
     fix: 'If no answer ever follows, the client cannot show prompts: use `mode: append`.',
   },
+  upstream_challenge: { meaning: "The upstream RADIUS server's own prompt was passed on to the user." },
+  new_password_requested: {
+    meaning: 'The second factor passed, and the user was asked to replace an expired password.',
+  },
+  password_change_begun: { meaning: 'A new password was typed twice, and handed to the directory.' },
   push_sent: { meaning: "The password was right, and the user's devices were asked to approve." },
   push_joined: { meaning: 'A retry, or the answer to a prompt, took over a push that was already open.' },
 } as const satisfies Record<string, Explanation>;
@@ -31,8 +38,26 @@ export const DENIAL_REASONS = {
     fix: 'Set `password_encoding` to what the client sends. On an unsigned request, check the shared secret too.',
   },
   unsupported_method: {
-    meaning: 'The client used a method that hides the password from Sallyport, such as MS-CHAPv2, EAP or SASL.',
-    fix: 'Set the client to PAP (RADIUS) or simple binds (LDAP).',
+    meaning:
+      'The client used a method that this application cannot check, such as MS-CHAPv2 without an upstream server, or SASL.',
+    fix: 'Set the client to PAP, EAP-TTLS/PAP or PEAP-GTC (RADIUS), or to simple binds (LDAP).',
+  },
+  inner_identity_unknown: {
+    meaning: 'A relayed EAP method hid whose password was checked, so no second factor could be matched to it.',
+    fix: 'Use EAP-MSCHAPv2, or have the upstream server return the inner identity and set `inner_identity`.',
+  },
+  identity_mismatch: { meaning: 'The client gave one name as its EAP identity, and proved the password of another.' },
+  eap_failed: {
+    meaning: 'The EAP conversation broke its protocol or a limit, or the TLS handshake in it failed.',
+    fix: 'Check that the client trusts the certificate in `tls`.',
+  },
+  eap_abandoned: {
+    meaning: 'The client stopped answering in the middle of an EAP conversation.',
+    fix: 'Check that it trusts the certificate, and that large UDP packets reach it.',
+  },
+  prompt_impossible: {
+    meaning: 'The upstream RADIUS server sent a prompt, and this login cannot show one.',
+    fix: 'Use a `mode` other than `append`, with a client that shows prompts.',
   },
   tls_required: {
     meaning: 'A bind came in clear text to an application with `require_tls`.',
@@ -59,11 +84,15 @@ export const DENIAL_REASONS = {
     meaning: 'The directory refused the password.',
     fix: 'If a code was typed too, check that it was whole and followed the delimiter.',
   },
-  password_expired: { meaning: 'The password is right but has expired.', fix: 'Change it in the directory.' },
+  password_expired: {
+    meaning: 'The password is right but has expired.',
+    fix: 'Change it in the directory, or set `change_expired_password`.',
+  },
   password_must_change: {
     meaning: 'The password is right but must be changed before use.',
-    fix: 'Change it in the directory.',
+    fix: 'Change it in the directory, or set `change_expired_password`.',
   },
+  password_change_failed: { meaning: 'The directory did not take a new password, or it was mistyped three times.' },
   directory_account_disabled: { meaning: 'The account is disabled in the directory.' },
   directory_account_expired: { meaning: 'The account has expired in the directory.' },
   directory_account_locked: { meaning: 'The directory has locked the account.', fix: 'Unlock it in the directory.' },
@@ -149,6 +178,11 @@ export const ALERT_REASONS = {
   },
 } as const satisfies Record<string, Explanation>;
 
+export const ACCOUNTING_REASONS = {
+  session_started: { meaning: 'A RADIUS client reported the start of a session.' },
+  session_stopped: { meaning: 'A RADIUS client reported the end of a session.' },
+} as const satisfies Record<string, Explanation>;
+
 export const CHANGE_REASONS = {
   user_added: { meaning: 'A user was added.' },
   user_changed: { meaning: "A user's status, expiry, details, groups or password changed." },
@@ -183,9 +217,15 @@ export type DenialReason = keyof typeof DENIAL_REASONS;
 export type OutageReason = keyof typeof OUTAGE_REASONS;
 export type ChangeReason = keyof typeof CHANGE_REASONS;
 export type Reason =
-  AcceptReason | ChallengeReason | DenialReason | OutageReason | ChangeReason | keyof typeof ALERT_REASONS;
+  | AcceptReason
+  | ChallengeReason
+  | DenialReason
+  | OutageReason
+  | ChangeReason
+  | keyof typeof ALERT_REASONS
+  | keyof typeof ACCOUNTING_REASONS;
 
-export const RESULTS = ['accepted', 'challenge', 'denied', 'unavailable', 'alert', 'changed'] as const;
+export const RESULTS = ['accepted', 'challenge', 'denied', 'unavailable', 'alert', 'changed', 'accounting'] as const;
 export type Result = (typeof RESULTS)[number];
 
 /** Why a step refuses a login. Only the audit record and the log get to see it. */

@@ -1,10 +1,11 @@
 import { createSecureContext } from 'node:tls';
-import { serverCredentials, type TlsFiles } from '../config/certificates.js';
+import { readCertificates, serverCredentials, type TlsFiles } from '../config/certificates.js';
 import type { Certificate } from '../gateways/service.js';
 
 /** Gives `current` back if the files still hold the same. */
-export function loadCertificate(files: TlsFiles, current?: Certificate): Certificate {
+export function loadCertificate(files: TlsFiles & { client_ca_file?: string }, current?: Certificate): Certificate {
   const credentials = serverCredentials(files);
-  if (credentials.cert === current?.credentials.cert) return current;
-  return { credentials, context: createSecureContext(credentials) };
+  const clientCa = files.client_ca_file && readCertificates(files.client_ca_file).join('');
+  if (credentials.cert === current?.credentials.cert && clientCa === current.clientCa) return current;
+  return { credentials, clientCa, context: createSecureContext(credentials) };
 }

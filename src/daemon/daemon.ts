@@ -1,4 +1,4 @@
-import { isHttp } from '../config/listener-schema.js';
+import { isHttp, isUdp } from '../config/listener-schema.js';
 import type { Config, Listener } from '../config/schema.js';
 import { type Clock, SECOND, systemClock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
@@ -6,6 +6,7 @@ import type { Log } from '../core/log.js';
 import { LdapGateway } from '../gateways/ldap/listener.js';
 import { RadiusGateway } from '../gateways/radius/gateway.js';
 import { RadiusListener } from '../gateways/radius/listener.js';
+import { RadsecListener } from '../gateways/radius/radsec-listener.js';
 import type { OpenListener } from '../gateways/service.js';
 import { refuseIfUsersLeftBehind } from '../store/left-behind.js';
 import { recordRunning } from '../store/run-file.js';
@@ -71,7 +72,12 @@ export class Daemon {
     const http = this.runtime.config.listen.filter(
       (listener) => isHttp(listener) && this.#listeners.urls.includes(listener.url),
     );
-    await Promise.all([this.#listeners.moveTo(http), this.#ldap.drain(), this.#stopHousekeeping()]);
+    await Promise.all([
+      this.#listeners.moveTo(http),
+      this.#ldap.drain(),
+      this.#radius.drain(),
+      this.#stopHousekeeping(),
+    ]);
     clearTimeout(patience);
     this.runtime.stopWaiting();
     await this.#listeners.moveTo([]);
@@ -87,11 +93,12 @@ export class Daemon {
 
   async #listen(listener: Listener): Promise<OpenListener> {
     if (isHttp(listener)) return (await import('../gateways/http/listener.js')).listenHttp(listener, this.runtime);
-    if (listener.scheme !== 'radius') return this.#ldap.listen(listener);
+    if (listener.scheme === 'radsec') return RadsecListener.open(listener, this.#radius, this.runtime);
+    if (!isUdp(listener)) return this.#ldap.listen(listener);
     const { log, notices } = this.runtime;
     return RadiusListener.open(
       listener,
-      (...datagram) => this.#radius.handle(...datagram),
+      (datagram, { address, port }) => this.#radius.handle(datagram, { address, port, listener }),
       log,
       (source) => notices.tell('overloaded', source),
     );

@@ -3,7 +3,6 @@ import type { Config } from '../config/schema.js';
 import { type Clock, SECOND } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
 import type { Directories } from '../directory/directories.js';
-import { LdapDirectory } from '../directory/ldap/ldap-directory.js';
 import type { Health } from '../gateways/service.js';
 import type { Store } from '../store/store.js';
 
@@ -27,8 +26,7 @@ export async function checkHealth(
   ];
   for (const settings of config.directories) {
     const directory = directories.get(settings);
-    if (directory instanceof LdapDirectory)
-      checks.push([`directory ${settings.name}`, directory.read(directory.config.base_dn.text, ['1.1'])]);
+    if (directory.checkHealth) checks.push([`directory ${settings.name}`, directory.checkHealth()]);
   }
   const overdue = sleep(ANSWER_WITHIN, `no answer within ${ANSWER_WITHIN} ms`, { ref: false });
   const states = await Promise.all(

@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
 import type { Log } from '../core/log.js';
+import { Trace } from '../core/trace.js';
 import { WebPush } from '../delivery/web-push.js';
 import { Directories } from '../directory/directories.js';
 import { FairShare } from '../gateways/fair-share.js';
@@ -119,6 +120,7 @@ export class Runtime implements Service {
       if (release()) this.#metrics.timeLogin(performance.now() - startedAt);
     };
     this.#loginCount++;
+    if (config.trace) request.trace ??= Trace.of(config.trace, request.application.name, this.log);
     const outcome: Promise<Outcome> = login(request, context, leaveFlight).then((ended) => {
       leaveFlight();
       this.#loginCount--;
@@ -155,8 +157,10 @@ export class Runtime implements Service {
     };
     for (const { name } of config.applications) this.#metrics.expectOutages(name);
     // Read now, so that a file that changes later does so only at the next reload.
-    for (const directory of config.directories) context.directories.get(directory);
-    return { config, context, certificate: config.tls && loadCertificate(config.tls), logins: new Set() };
+    const directories = config.directories.map((directory) => context.directories.get(directory));
+    const certificate = config.tls && loadCertificate(config.tls);
+    for (const directory of directories) directory.watch?.();
+    return { config, context, certificate, logins: new Set() };
   }
 
   #retire({ logins, context }: Generation): void {

@@ -1,9 +1,10 @@
-import type { DirectoryConfig } from '../config/directory-schema.js';
+import type { DirectoryConfig, UpstreamConfig } from '../config/directory-schema.js';
 import type { Log } from '../core/log.js';
 import type { Store } from '../store/store.js';
 import type { Directory } from './directory.js';
 import { LdapDirectory } from './ldap/ldap-directory.js';
 import { LocalDirectory } from './local.js';
+import { RadiusDirectory } from './radius/radius-directory.js';
 
 /** The directories of one configuration. None is contacted, and no secret read, until it is used. */
 export class Directories {
@@ -17,11 +18,20 @@ export class Directories {
   get(config: DirectoryConfig): Directory {
     let directory = this.#opened.get(config.name);
     if (!directory) {
-      directory =
-        config.type === 'local' ? new LocalDirectory(config, this.store) : new LdapDirectory(config, this.log);
+      directory = this.#open(config);
       this.#opened.set(config.name, directory);
     }
     return directory;
+  }
+
+  upstream(config: UpstreamConfig): RadiusDirectory {
+    return this.get(config) as RadiusDirectory;
+  }
+
+  #open(config: DirectoryConfig): Directory {
+    if (config.type === 'local') return new LocalDirectory(config, this.store);
+    if (config.type !== 'radius') return new LdapDirectory(config, this.log);
+    return new RadiusDirectory(config, config.lookup && this.get(config.lookup), this.store, this.log);
   }
 
   close(): void {

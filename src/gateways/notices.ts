@@ -10,16 +10,22 @@ export const NOTICES = {
   unsigned_request:
     'The request has no Message-Authenticator. Turn that on in the client, or set `require_message_authenticator: false`.',
   unsigned_proxy_state: 'An unsigned request carries Proxy-State, as a forgery would (CVE-2024-3596).',
-  unsupported_packet: 'The packet is neither an Access-Request nor a Status-Server.',
+  unsupported_packet:
+    'This listener does not serve that kind of packet. Accounting needs a `radius-accounting://` listener.',
+  radsec_required: 'The application for this address has no `secret`, so it is served only over RadSec.',
+  certificate_refused: "A RadSec client's certificate is missing, expired, or not from `tls.client_ca_file`.",
+  unknown_certificate: 'No application for this address lists a name of this certificate in `radsec_names`.',
+  accounting_failed: 'An accounting request could not be kept or forwarded, so it was not acknowledged.',
   malformed_message: 'The bytes break the protocol or a size limit.',
   overloaded:
     'Requests come faster than they can be answered. See `limits.logins_in_flight`, and how fast the directory and the database answer.',
-  too_many_connections: 'Too many connections are open. For LDAP, see `limits.ldap_connections`.',
+  too_many_connections: 'Too many connections are open. See `limits.ldap_connections` and `limits.radsec_connections`.',
   tls_failed: 'The TLS handshake failed. The client may not trust the certificate, or may be speaking clear text.',
   operation_refused: 'An LDAP operation was not relayed. `detail` says why.',
   upstream_failed: 'The directory could not be reached for an LDAP client, or hung up on it.',
   http_refused: 'An HTTP request was refused. `detail` has the code that the client was given.',
-  reply_too_large: 'Some reply attributes were left out, since RADIUS allows 4,096 bytes. Map fewer groups.',
+  reply_too_large:
+    "Some reply attributes were left out, since RADIUS allows 4,096 bytes in all and 253 in one, or a group's name holds the vendor's separator. Send fewer groups.",
 } as const;
 
 export type NoticeReason = keyof typeof NOTICES;

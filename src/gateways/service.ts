@@ -12,6 +12,8 @@ import type { Notices } from './notices.js';
 export interface Certificate {
   credentials: { cert: string; key: string };
   context: SecureContext;
+  /** What RadSec clients' certificates must come from, in PEM. */
+  clientCa?: string;
 }
 
 export interface Health {

@@ -1,70 +1,71 @@
 import { randomBytes } from 'node:crypto';
 import type { Application } from '../config/application-schema.js';
 import { nameKey } from '../core/names.js';
+import type { ChallengeReason } from '../core/reasons.js';
+import type { Question } from '../directory/directory.js';
 import type { FactorContext } from '../factors/factor.js';
 import type { Push } from '../store/pushes.js';
-import type { User } from '../store/users.js';
 import type { Vault } from '../store/vault.js';
-import type { Attempt, LoginContext, LoginRequest, Person } from './types.js';
+import type { Case, Progress, Stage } from './case.js';
+import type { Attempt, Challenged, LoginContext, LoginRequest } from './types.js';
 
-interface Content {
-  person: Person;
-  userId: number | undefined;
-  revokedAt: number | null;
-  typedName: string;
+/** A prompt to someone whose password has passed. */
+interface Passed extends Progress {
   /** Present if all that is left is to wait for this push. */
   pushId?: string;
 }
 
-export interface OpenChallenge extends Content {
-  fingerprint: Buffer;
+/** An upstream server's own prompt. The password has not passed yet. */
+export interface Relayed {
+  name: string;
+  thread: Question['thread'];
+  /** The code or keyword that was typed with the password, kept for when it has. */
+  answer?: string;
 }
 
-interface Asking extends FactorContext {
-  attempt: Attempt;
-  application: Application;
-  person: Person;
-  user: User;
+type Content = { typedName: string } & ({ passed: Passed } | { relayed: Relayed });
+
+export type OpenChallenge = Content & { fingerprint: Buffer };
+
+export function canPrompt({ request }: Attempt): boolean {
+  return request.canPrompt && request.application.mode !== 'append';
 }
 
-export function canPrompt({ attempt, application }: Asking): boolean {
-  return attempt.request.canPrompt && application.mode !== 'append';
+export function progressOf({ person, user }: Case, stage?: Stage): Progress {
+  const { id, name, aliases, dn } = person.identity;
+  return {
+    person: { ...person, identity: { id, name, aliases, dn } },
+    userId: user.id,
+    revokedAt: user.revokedAt,
+    stage,
+  };
 }
 
 /** Gives the State that the answer must bring back. */
-export async function issueChallenge(login: Asking, push?: Push): Promise<Buffer> {
-  // Printable, since some clients keep State as a C string.
-  const state = Buffer.from(randomBytes(16).toString('hex'));
-  await keep(login.vault.fingerprint('state', state.toString('hex')), login, push);
-  return state;
+export function issueChallenge(login: Case, push?: Push, stage?: Stage): Promise<Buffer> {
+  return issue(passedContent(login, push, stage), login.application, login, push);
+}
+
+export async function ask(login: Case, reason: ChallengeReason, prompt: string, stage?: Stage): Promise<Challenged> {
+  return { result: 'challenge', reason, prompt, state: await issueChallenge(login, undefined, stage) };
+}
+
+export async function relayChallenge(
+  { request }: Attempt,
+  relayed: Relayed,
+  prompt: string,
+  context: FactorContext,
+): Promise<Challenged> {
+  const state = await issue({ typedName: request.username, relayed }, request.application, context);
+  return { result: 'challenge', reason: 'upstream_challenge', prompt, state };
 }
 
 /** An answer that waits for a push has used up its State. This lets a retry of that same answer join the push. */
-export async function allowRetry(login: Asking, push: Push): Promise<void> {
+export async function allowRetry(login: Case, push: Push): Promise<void> {
   const { request } = login.attempt;
-  if (request.state && push.joinKey) await keep(retryFingerprint(login.vault, request, request.state), login, push);
-}
-
-function retryFingerprint(vault: Vault, { field, station, source }: LoginRequest, state: Buffer): Buffer {
-  const origin = station ? ['station', station] : ['source', source];
-  return vault.fingerprint('retry', state.toString('hex'), field, ...origin);
-}
-
-async function keep(
-  fingerprint: Buffer,
-  { attempt, application, person, user, tables, now }: Asking,
-  push?: Push,
-): Promise<void> {
-  const { id, name, aliases, dn } = person.identity;
-  const content: Content = {
-    person: { ...person, identity: { id, name, aliases, dn } },
-    userId: attempt.userId,
-    revokedAt: user.revokedAt,
-    typedName: attempt.request.username,
-    pushId: push?.id,
-  };
-  const expiresAt = push?.expiresAt ?? now + application.timeout;
-  await tables.challenges.add(fingerprint, application.name, JSON.stringify(content), expiresAt);
+  if (!request.state || !push.joinKey) return;
+  const fingerprint = retryFingerprint(login.vault, request, request.state);
+  await keep(fingerprint, passedContent(login, push), login.application, login, push);
 }
 
 /** An answer under another name or to another application finds nothing, and leaves the prompt open. */
@@ -74,11 +75,52 @@ export async function findChallenge(
   { store, clock }: LoginContext,
 ): Promise<OpenChallenge | undefined> {
   const { application, username } = request;
-  const find = (key: Buffer): Promise<string | undefined> => store.read.challenges.find(key, application.name, clock());
-  const fingerprint = store.vault.fingerprint('state', state.toString('hex'));
-  const stored = (await find(fingerprint)) ?? (await find(retryFingerprint(store.vault, request, state)));
-  if (!stored) return undefined;
-  const content: Content = JSON.parse(stored);
-  const isTheirs = [content.typedName, content.person.identity.name].map(nameKey).includes(nameKey(username));
-  return isTheirs ? { ...content, fingerprint } : undefined;
+  const { vault } = store;
+  for (const fingerprint of [stateFingerprint(vault, state), retryFingerprint(vault, request, state)]) {
+    const sealed = await store.read.challenges.find(fingerprint, application.name, clock());
+    const json = sealed && vault.unseal(Buffer.from(sealed, 'base64'), placeOf(fingerprint));
+    if (!json) continue;
+    const content: Content = JSON.parse(json.toString(), (_, value) =>
+      value?.type === 'Buffer' ? Buffer.from(value.data) : value,
+    );
+    const name = 'passed' in content ? content.passed.person.identity.name : content.relayed.name;
+    return [content.typedName, name].map(nameKey).includes(nameKey(username)) ? { ...content, fingerprint } : undefined;
+  }
+  return undefined;
+}
+
+function passedContent(login: Case, push?: Push, stage?: Stage): Content {
+  return { typedName: login.attempt.request.username, passed: { ...progressOf(login, stage), pushId: push?.id } };
+}
+
+async function issue(content: Content, application: Application, context: FactorContext, push?: Push): Promise<Buffer> {
+  // Printable, since some clients keep State as a C string.
+  const state = Buffer.from(randomBytes(16).toString('hex'));
+  await keep(stateFingerprint(context.vault, state), content, application, context, push);
+  return state;
+}
+
+/** Sealed, since it may hold an expired password, a code, or an upstream server's keys. */
+async function keep(
+  fingerprint: Buffer,
+  content: Content,
+  { name, timeout }: Application,
+  { tables, vault, now }: FactorContext,
+  push?: Push,
+): Promise<void> {
+  const sealed = vault.seal(Buffer.from(JSON.stringify(content)), placeOf(fingerprint)).toString('base64');
+  await tables.challenges.add(fingerprint, name, sealed, push?.expiresAt ?? now + timeout);
+}
+
+function placeOf(fingerprint: Buffer): string {
+  return `challenge ${fingerprint.toString('hex')}`;
+}
+
+function stateFingerprint(vault: Vault, state: Buffer): Buffer {
+  return vault.fingerprint('state', state.toString('hex'));
+}
+
+function retryFingerprint(vault: Vault, { field, station, source }: LoginRequest, state: Buffer): Buffer {
+  const origin = station ? ['station', station] : ['source', source];
+  return vault.fingerprint('retry', state.toString('hex'), field, ...origin);
 }

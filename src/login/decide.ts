@@ -3,12 +3,15 @@ import { isNamed } from '../directory/directory.js';
 import { credentialsToAnswer, isEnrolled, spendCode } from '../factors/credentials.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
 import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
 import type { Case, Claim, Ruling } from './case.js';
-import { canPrompt, issueChallenge } from './challenge.js';
+import { ask, canPrompt } from './challenge.js';
+import { isExempt } from './first-factor.js';
 import { linkRecord } from './link.js';
 import { countWrongCode } from './lockout.js';
 import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
+import { askForNewPassword, continuePasswordChange, refuseExpiredAlone } from './password-change.js';
 import { isKeyword } from './password-field.js';
 import { barredFromPush } from './push-backoff.js';
 import { hasDevice, requestPush, resumePush } from './push-request.js';
@@ -17,13 +20,17 @@ import { REPEAT_ADVICE, reuseRecentFactor } from './recent-factor.js';
 import { barredByStanding, describeLock, standingOf } from './standing.js';
 import type { Attempt, LoginContext, Step } from './types.js';
 
+const NO_CODE_POSSIBLE = 'MS-CHAPv2 and relayed EAP cannot carry a code, so the user must pair a device for push.';
+
 /** The first rule with something to say decides. */
 const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
   refuseBadStanding,
   refuseOutsiders,
+  continuePasswordChange,
+  refuseExpiredAlone,
   honourPushAnswer,
   resumePush,
-  honourBypassStatus,
+  honourExemptions,
   handleNoFactor,
   reuseRecentFactor,
   requestPush,
@@ -48,7 +55,7 @@ async function applyRules(
   { store, clock, publicUrl }: LoginContext,
 ): Promise<NonNullable<Ruling>> {
   const { application } = attempt.request;
-  const { person, answer, challenge, awaited } = claim;
+  const { person, answer, challenge, awaited, stage } = claim;
   const { vault } = store;
   const now = clock();
   const user = await linkRecord(tables, application.directory.realm, person.identity, now);
@@ -56,16 +63,7 @@ async function applyRules(
   attempt.userName = user.name;
   attempt.userId = user.id;
 
-  // A record that was removed and made again since the password passed may be someone else's.
-  if ((challenge?.userId ?? awaited?.push.userId ?? user.id) !== user.id) return deny({ denied: 'challenge_invalid' });
-
-  // A push has its own reasons to give; a prompt for a code simply ends when trust in its password is revoked.
-  if (challenge && !challenge.pushId && challenge.revokedAt !== user.revokedAt && !barredByStanding(user, now))
-    return deny({ denied: 'challenge_invalid' });
-
-  // What can be used only once is used up first, whatever the rules go on to say.
-  if (challenge && !challenge.pushId && !(await tables.challenges.take(challenge.fingerprint)))
-    return deny({ denied: 'challenge_invalid' });
+  if (!(await mayContinue(claim, user, tables, now))) return deny({ denied: 'challenge_invalid' });
   const collected = awaited && (await collectPush(awaited, tables, now));
   if (isDenial(collected)) return deny(collected);
 
@@ -74,6 +72,8 @@ async function applyRules(
     person,
     answer,
     challenge,
+    stage,
+    needsFactor: Boolean(attempt.request.needsFactor || person.expired),
     collected,
     tables,
     vault,
@@ -86,9 +86,23 @@ async function applyRules(
   };
   for (const rule of RULES) {
     const ruling = await rule(login);
-    if (ruling) return ruling;
+    if (!ruling) continue;
+    attempt.request.trace?.note('rule', { rule: rule.name, factors: credentials.map(({ factor }) => factor) });
+    return typeof ruling === 'string' && person.expired ? askForNewPassword(login) : ruling;
   }
-  return deny({ denied: 'factor_unavailable' });
+  const hint = attempt.request.hidesPassword ? NO_CODE_POSSIBLE : undefined;
+  return deny({ denied: 'factor_unavailable', hint });
+}
+
+/** Whether a login that began earlier may go on. A prompt is used up here, whatever the rules go on to say. */
+async function mayContinue(claim: Claim, user: User, tables: Tables, now: number): Promise<boolean> {
+  const { userId, revokedAt, challenge, awaited } = claim;
+  // A record that was removed and made again since the password passed may be someone else's.
+  if ((userId ?? awaited?.push.userId ?? user.id) !== user.id) return false;
+  // A push has its own reasons to give; anything else simply ends when trust in its password is revoked.
+  if (userId === undefined || challenge?.pushId) return true;
+  if (revokedAt !== user.revokedAt && !barredByStanding(user, now)) return false;
+  return !challenge || tables.challenges.take(challenge.fingerprint);
 }
 
 function refuseBadStanding({ user, now }: Case): Ruling {
@@ -103,8 +117,10 @@ function refuseOutsiders({ application: { allow_groups }, person }: Case): Rulin
     : deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${allow_groups?.join('; ')}.` });
 }
 
-function honourBypassStatus({ user, now, attempt }: Case): Ruling {
-  return standingOf(user, now) === 'bypass' && !attempt.request.needsFactor ? 'bypass_status' : undefined;
+function honourExemptions({ user, now, attempt, person, needsFactor }: Case): Ruling {
+  if (needsFactor) return undefined;
+  if (isExempt(attempt.request, person.identity)) return 'exempt_user';
+  return standingOf(user, now) === 'bypass' ? 'bypass_status' : undefined;
 }
 
 async function handleNoFactor(login: Case): Promise<Ruling> {
@@ -115,7 +131,7 @@ async function handleNoFactor(login: Case): Promise<Ruling> {
   if (isEnrolled(user, credentials)) return deny({ denied: 'no_usable_factor' });
 
   const { unenrolled } = application.policy;
-  if (unenrolled === 'allow' && !login.attempt.request.needsFactor) return 'unenrolled_allowed';
+  if (unenrolled === 'allow' && !login.needsFactor) return 'unenrolled_allowed';
   // With no password checked, a link would go to anyone who can type a name.
   if (unenrolled !== 'enroll' || !application.check_password || !publicUrl) return deny({ denied: 'unenrolled' });
   const link = await inviteByLink(publicUrl, user.id, 'password', login.now + SHORT_VALIDITY, login);
@@ -129,11 +145,11 @@ async function handleNoFactor(login: Case): Promise<Ruling> {
 async function askForAnswer(login: Case): Promise<Ruling> {
   if (login.answer !== undefined) return undefined;
   if (login.challenge) return deny({ denied: 'factor_required', hint: 'The answer to the prompt was empty.' });
-  if (!canPrompt(login)) return deny({ denied: 'factor_required' });
+  if (!canPrompt(login.attempt)) return deny({ denied: 'factor_required' });
   const offersPush = hasDevice(login) && !barredFromPush(login.user, login.now);
   const keyword = login.application.policy.number_matching === 'typed' ? '"push:" and a number' : '"push"';
   const prompt = offersPush ? `Enter your code, or ${keyword}: ` : 'Enter your code: ';
-  return { result: 'challenge', reason: 'code_requested', state: await issueChallenge(login), prompt, offersPush };
+  return { ...(await ask(login, 'code_requested', prompt)), offersPush };
 }
 
 async function checkCode(login: Case): Promise<Ruling> {

@@ -1,56 +1,115 @@
+import { nameKey } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
-import type { Directory, Identity } from '../directory/directory.js';
+import { type Directory, type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../directory/directory.js';
 import type { Claim } from './case.js';
-import { splitField } from './password-field.js';
-import type { Attempt, LoginContext, LoginRequest } from './types.js';
+import { canPrompt, type Relayed } from './challenge.js';
+import { type Field, splitField } from './password-field.js';
+import type { Attempt, ExpiredPassword, LoginContext, LoginRequest } from './types.js';
 
-/** Resolves the user and checks the password. Nothing here touches a token or the count of wrong codes. */
-export async function checkFirstFactor(attempt: Attempt, context: LoginContext): Promise<Claim | Denial> {
+/** The directory will not say yet: it has a prompt of its own for the user. */
+export interface Undecided {
+  relayed: Relayed;
+  prompt: string;
+}
+
+/**
+ * Resolves the user and checks the password. Nothing here touches a token or the count of wrong codes.
+ * With `relayed`, the field answers the directory's own prompt.
+ */
+export async function checkFirstFactor(
+  attempt: Attempt,
+  context: LoginContext,
+  relayed?: Relayed,
+): Promise<Claim | Undecided | Denial> {
   const { request } = attempt;
-  const { application, serviceAccounts = [] } = request;
+  const { application, serviceAccounts = [], trace } = request;
   const directory = context.directories.get(application.directory);
-  const { password, answer } = splitField(request.field, application);
+  const typed = relayed ? { password: request.field, answer: relayed.answer } : readField(request);
+  const faultIn = (password: string): Denial | undefined =>
+    application.check_password && !request.hidesPassword ? unfitPassword(password) : undefined;
 
-  // A service account's password is never split, so only the whole field can be judged before the look-up.
-  const unfit = application.check_password ? unfitPassword(password) : undefined;
-  const unfitForAnyone = serviceAccounts.length > 0 ? unfit && unfitPassword(request.field) : unfit;
-  if (unfitForAnyone) return unfitForAnyone;
+  // An exempt account's password is never split, so only the whole field can be judged before the look-up.
+  const mayBeExempt = serviceAccounts.length > 0 || application.exempt_users;
+  const unfitForAnyone = faultIn(typed.password) && faultIn(mayBeExempt ? request.field : typed.password);
+  if (unfitForAnyone) return faultIn(typed.password) ?? unfitForAnyone;
 
-  const identity = await directory.resolve(request.username, serviceAccounts);
+  const identity = await resolve(request, directory, relayed?.name);
   if (isDenial(identity)) {
-    if (application.check_password && !unfit) await directory.imitateCheck?.(password);
-    return unfit ?? identity;
+    if (application.check_password && !faultIn(typed.password)) await directory.imitateCheck?.(typed.password);
+    return faultIn(typed.password) ?? identity;
   }
   attempt.userName = identity.name;
+  trace?.identify(identity.name);
+  trace?.note('resolved', { user: identity.name, dn: identity.dn, service_account: identity.isService });
+
+  const check = async (password: string): Promise<Verdict> =>
+    request.checkPassword
+      ? request.checkPassword(identity, password)
+      : directory.checkPassword(identity, password, { attributes: request.attributes, thread: relayed?.thread, trace });
 
   if (identity.isService) {
     // Not throttled: one appliance with a stale password would lock out every other that shares its address.
-    const denial = unfitPassword(request.field) ?? (await checkPassword(request, directory, identity, request.field));
-    return denial ?? { person: { identity, groups: [] } };
+    const verdict = unfitPassword(request.field) ?? (await check(request.field));
+    return isDenial(verdict) ? verdict : { person: { identity, groups: [] } };
   }
 
-  const check = (): Promise<Denial | undefined> => checkPassword(request, directory, identity, password);
-  const denial =
-    unfit ?? (application.check_password ? await context.throttle.guard(request, identity, check) : identity.barred);
-  if (denial) return denial;
+  const { password, answer }: Field = isExempt(request, identity) ? { password: request.field } : typed;
+  const verdict =
+    faultIn(password) ??
+    (application.check_password
+      ? await context.throttle.guard(request, identity, () => check(password))
+      : identity.barred);
+  if (isQuestion(verdict)) {
+    if (!canPrompt(attempt)) return { denied: 'prompt_impossible' };
+    return { relayed: { name: identity.name, thread: verdict.thread, answer }, prompt: verdict.prompt };
+  }
+  const expired = isDenial(verdict) ? changeable(attempt, verdict, password) : undefined;
+  if (isDenial(verdict) && !expired) return verdict;
+  // A bind would have refused such an account. An upstream server, or an expiry that is reported first, may not.
+  if (identity.barred && (expired || verdict)) return identity.barred;
 
-  const needsGroups = request.wantsGroups || application.allow_groups;
-  return { person: { identity, groups: needsGroups ? await directory.groupsOf(identity) : [] }, answer };
+  const groups = request.wantsGroups || application.allow_groups ? await directory.groupsOf(identity) : [];
+  trace?.note('first factor', {
+    password: application.check_password ? (expired?.reason ?? 'right') : 'not checked',
+    came_with: answer === undefined ? 'nothing' : 'a code or keyword',
+    groups: groups.map(({ names, dn }) => dn ?? names[0]),
+  });
+  return { person: { identity, groups, granted: isDenial(verdict) ? undefined : verdict?.granted, expired }, answer };
+}
+
+export function isExempt({ application }: LoginRequest, identity: Identity): boolean {
+  return application.exempt_users?.some((written) => isNamed(written, namesOf(identity))) ?? false;
+}
+
+/** Where the password is hidden nothing else can be typed either, so a push is the only way. */
+function readField({ hidesPassword, field, application }: LoginRequest): Field {
+  return hidesPassword ? { password: '', answer: 'push' } : splitField(field, application);
+}
+
+async function resolve(
+  request: LoginRequest,
+  directory: Directory,
+  name = request.username,
+): Promise<Identity | Denial> {
+  const { application, serviceAccounts, hidesPassword } = request;
+  // The upstream server reads a hidden password's name by itself, so no spelling may count that it could read otherwise.
+  const found = await ((hidesPassword && directory.resolveLoginName?.(name)) ||
+    directory.resolve(name, serviceAccounts));
+  if (!isDenial(found) || application.directory.type !== 'radius' || application.directory.lookup) return found;
+  // With only our records to go by, a name that the configuration lists is a known spelling too.
+  const listed = application.exempt_users?.find((written) => nameKey(written) === nameKey(name));
+  return listed === undefined ? found : { name: listed, aliases: [], isUnrecorded: true };
+}
+
+function changeable(attempt: Attempt, { denied }: Denial, password: string): ExpiredPassword | undefined {
+  const hasExpired = denied === 'password_expired' || denied === 'password_must_change';
+  return hasExpired && attempt.request.mayChangePassword && canPrompt(attempt)
+    ? { reason: denied, password }
+    : undefined;
 }
 
 function unfitPassword(password: string): Denial | undefined {
   if (password === '') return { denied: 'empty_password' };
   // A directory written in C may stop reading at a NUL, and so see an empty password.
   return password.includes('\0') ? { denied: 'malformed_request', hint: 'The password holds a NUL.' } : undefined;
-}
-
-function checkPassword(
-  request: LoginRequest,
-  directory: Directory,
-  identity: Identity,
-  password: string,
-): Promise<Denial | undefined> {
-  return request.checkPassword
-    ? request.checkPassword(identity, password)
-    : directory.checkPassword(identity, password);
 }

@@ -22,6 +22,7 @@ export async function linkRecord(
   now: number,
 ): Promise<User | undefined> {
   const { id: directoryId, name } = identity;
+  if (identity.isUnrecorded) await tables.users.add({ realm, name, createdAt: now });
   if (directoryId === undefined) return tables.users.byName(realm, name);
 
   const found = await tables.users.byDirectoryIdOrName(realm, directoryId, name);

@@ -1,11 +1,12 @@
 import { messageOf, Outage } from '../core/errors.js';
 import { nameFault, nameKey } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
+import type { Tables } from '../store/tables.js';
 import { BrokenSeal } from '../store/vault.js';
 import type { Claim } from './case.js';
-import { findChallenge } from './challenge.js';
+import { findChallenge, relayChallenge } from './challenge.js';
 import { decide } from './decide.js';
-import { checkFirstFactor } from './first-factor.js';
+import { checkFirstFactor, type Undecided } from './first-factor.js';
 import { followRename } from './link.js';
 import { auditRecordOf, deny, logStep } from './outcome.js';
 import { tidyAnswer } from './password-field.js';
@@ -27,44 +28,60 @@ export async function login(request: LoginRequest, context: LoginContext, onWait
   }
 }
 
+type Subject = Claim | Undecided | Denial;
+
 async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () => void): Promise<Outcome> {
   const { request } = attempt;
-  const claim =
+  request.trace?.identify(request.username);
+  if (request.fault instanceof Outage) throw request.fault;
+  let subject: Subject =
     request.fault ??
     checkForm(request) ??
     (request.state ? await resume(attempt, request.state, context) : await checkFirstFactor(attempt, context));
 
-  let step = await conclude(attempt, claim, context);
-  while (step.result === 'challenge' && step.push && !isDenial(claim)) {
-    const { push } = step;
-    context.store.signals.send(push.userId);
-    if (step.reason === 'push_sent') void context.webPush.announce(push);
-    if (step.state) break;
+  for (;;) {
+    const step = await conclude(attempt, subject, context);
+    if ('awaited' in subject && subject.awaited) context.store.signals.send(subject.awaited.push.userId);
+    if (step.result !== 'challenge') return step;
+    if ('errand' in step) {
+      subject = await step.errand(context);
+      continue;
+    }
+    if (step.push) context.store.signals.send(step.push.userId);
+    if (step.push && step.reason === 'push_sent') void context.webPush.announce(step.push);
+    if (step.state) return step;
     onWaiting?.();
-    step = await conclude(attempt, { person: claim.person, awaited: await awaitPush(push, attempt, context) }, context);
-    context.store.signals.send(push.userId);
+    subject = { person: step.person, awaited: await awaitPush(step.push, attempt, context) };
   }
-  return step as Outcome;
 }
 
 /** Decides and records in one transaction. */
-async function conclude(attempt: Attempt, claim: Claim | Denial, context: LoginContext): Promise<Step> {
-  const settle = (subject: Claim | Denial): Promise<Step> =>
+async function conclude(attempt: Attempt, subject: Subject, context: LoginContext): Promise<Step> {
+  const { realm } = attempt.request.application.directory;
+  const settle = (settled: Subject): Promise<Step> =>
     context.store.write(
       async (tables) => {
-        const step = isDenial(subject) ? deny(subject) : await decide(attempt, subject, tables, context);
+        const step = await stepFor(attempt, settled, tables, context);
         await tables.audit.add(auditRecordOf(attempt, step, context.clock()));
         return step;
       },
-      isDenial(subject)
-        ? ''
-        : `${attempt.request.application.directory.realm} ${nameKey(subject.person.identity.name)}`,
+      'person' in settled ? `${realm} ${nameKey(settled.person.identity.name)}` : '',
     );
-  const step = await settle(claim).catch(async (error) =>
-    settle((await followRename(error, attempt.request.application, context)) ?? claim),
+  const step = await settle(subject).catch(async (error) =>
+    settle((await followRename(error, attempt.request.application, context)) ?? subject),
   );
   logStep(attempt, step, context.log);
   return step;
+}
+
+function stepFor(attempt: Attempt, subject: Subject, tables: Tables, context: LoginContext): Step | Promise<Step> {
+  if (isDenial(subject)) return deny(subject);
+  if ('person' in subject) return decide(attempt, subject, tables, context);
+  return relayChallenge(attempt, subject.relayed, subject.prompt, {
+    tables,
+    vault: context.store.vault,
+    now: context.clock(),
+  });
 }
 
 function checkForm({ username, field }: LoginRequest): Denial | undefined {
@@ -74,11 +91,18 @@ function checkForm({ username, field }: LoginRequest): Denial | undefined {
   return { denied: 'malformed_request', hint: `The password is longer than ${MAX_FIELD_LENGTH} characters.` };
 }
 
-async function resume(attempt: Attempt, state: Buffer, context: LoginContext): Promise<Claim | Denial> {
+async function resume(attempt: Attempt, state: Buffer, context: LoginContext): Promise<Subject> {
   const challenge = await findChallenge(attempt.request, state, context);
   if (!challenge) return { denied: 'challenge_invalid' };
-  attempt.userName = challenge.person.identity.name;
-  return { person: challenge.person, answer: tidyAnswer(attempt.request.field), challenge };
+  const { fingerprint } = challenge;
+  if ('relayed' in challenge) {
+    const isFirstAnswer = await context.store.write((tables) => tables.challenges.take(fingerprint));
+    return isFirstAnswer ? checkFirstFactor(attempt, context, challenge.relayed) : { denied: 'challenge_invalid' };
+  }
+  const { pushId, ...progress } = challenge.passed;
+  attempt.userName = progress.person.identity.name;
+  attempt.request.trace?.identify(attempt.userName);
+  return { ...progress, answer: tidyAnswer(attempt.request.field), challenge: { fingerprint, pushId } };
 }
 
 async function recordOutage(

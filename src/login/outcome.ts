@@ -8,6 +8,7 @@ const MAX_RECORDED_LENGTH = 256;
 /** Directories report these only to the right password, so showing them tells a guesser nothing new. */
 const PUBLIC_MESSAGES: Partial<Record<DenialReason, string>> = {
   password_expired: 'Your password has expired. Change it, then log in again.',
+  password_change_failed: 'Your password could not be changed. Ask your help desk.',
   password_must_change: 'Your password has expired and must be changed before you can log in.',
 };
 
@@ -46,6 +47,7 @@ export function logStep(attempt: Attempt, step: Step, log: Log): void {
     source,
     station,
   } = auditRecordOf(attempt, step, 0);
+  attempt.request.trace?.note('result', { user, result, reason, hint, factor });
   log[result === 'unavailable' ? 'error' : 'info'](
     { user, result, reason, hint, application, factor, source, station },
     'login',

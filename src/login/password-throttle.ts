@@ -1,7 +1,7 @@
 import type { Clock } from '../core/clock.js';
 import { nameKey } from '../core/names.js';
-import type { Denial } from '../core/reasons.js';
-import type { Identity } from '../directory/directory.js';
+import { isDenial } from '../core/reasons.js';
+import { type Identity, isQuestion, type Verdict } from '../directory/directory.js';
 import type { Guesser } from '../store/password-failures.js';
 import type { Store } from '../store/store.js';
 import type { LoginRequest } from './types.js';
@@ -22,11 +22,7 @@ export class PasswordThrottle {
     private readonly clock: Clock,
   ) {}
 
-  async guard(
-    request: LoginRequest,
-    { name }: Identity,
-    check: () => Promise<Denial | undefined>,
-  ): Promise<Denial | undefined> {
+  async guard(request: LoginRequest, { name }: Identity, check: () => Promise<Verdict>): Promise<Verdict> {
     const { directory, policy } = request.application;
     // The station keeps a stranger on the internet from throttling a user who comes through the same VPN.
     const source = JSON.stringify([request.source, request.station]);
@@ -71,15 +67,15 @@ export class PasswordThrottle {
     guesser: Guesser,
     failures: number,
     duration: number,
-    check: () => Promise<Denial | undefined>,
-  ): Promise<Denial | undefined> {
-    const denial = await check();
+    check: () => Promise<Verdict>,
+  ): Promise<Verdict> {
+    const verdict = await check();
     const now = this.clock();
-    if (denial?.denied === 'wrong_password') {
+    if (isDenial(verdict) && verdict.denied === 'wrong_password') {
       await this.store.write((tables) => tables.passwordFailures.add(guesser, now, now + duration));
-    } else if (!denial && failures > 0) {
+    } else if (!isDenial(verdict) && !isQuestion(verdict) && failures > 0) {
       await this.store.write((tables) => tables.passwordFailures.clear(guesser));
     }
-    return denial;
+    return verdict;
   }
 }

@@ -33,7 +33,7 @@ export async function requestPush(login: Case): Promise<Ruling> {
   const ruling = await sendOrJoin(login);
   if (!isDenial(ruling)) return ruling;
   // Where push cannot be had for a while, someone who did not ask for it is better served by a prompt for a code.
-  if (!isAsked && !challenge && canPrompt(login) && ruling.denied !== 'push_in_progress') return undefined;
+  if (!isAsked && !challenge && canPrompt(login.attempt) && ruling.denied !== 'push_in_progress') return undefined;
   login.attempt.factor = 'push';
   return deny(ruling);
 }
@@ -45,7 +45,12 @@ export async function resumePush(login: Case): Promise<Ruling> {
   const push = await tables.pushes.byId(challenge.pushId);
   if (!push) return deny({ denied: 'challenge_invalid' });
   attempt.factor = 'push';
-  return { result: 'challenge', reason: 'push_joined', push: await tables.pushes.handOver(push, randomId()) };
+  return {
+    result: 'challenge',
+    reason: 'push_joined',
+    push: await tables.pushes.handOver(push, randomId()),
+    person: login.person,
+  };
 }
 
 async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefined> | Denial> {
@@ -66,9 +71,9 @@ async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefin
   const push = isOpen ? await tables.pushes.handOver(earlier, randomId()) : await send(login, matching, joinKey);
   const hint = (await looksRepeated(login)) ? REPEAT_ADVICE : undefined;
   const waiting = { result: 'challenge', reason: isOpen ? 'push_joined' : 'push_sent', push, hint } as const;
-  if (!matching.isShown && !(application.push_wait === 'challenge' && canPrompt(login))) {
+  if (!matching.isShown && !(application.push_wait === 'challenge' && canPrompt(login.attempt))) {
     await allowRetry(login, push);
-    return waiting;
+    return { ...waiting, person: login.person };
   }
 
   const number = matching.isShown ? (push.number ?? undefined) : undefined;
@@ -109,7 +114,7 @@ function matchingFor(login: Case): Matching | Denial {
   const typed = PUSH_KEYWORD.exec(login.answer ?? '')?.[1];
   if (typed !== undefined && wanted !== 'prompt') return { number: Number(typed), isShown: false };
   if (wanted === 'off') return { number: null, isShown: false };
-  if (wanted !== 'typed' && canPrompt(login)) return { number: randomInt(10, 100), isShown: true };
+  if (wanted !== 'typed' && canPrompt(login.attempt)) return { number: randomInt(10, 100), isShown: true };
   const hint = wanted === 'prompt' ? 'Policy wants the number shown at a prompt, and this client has none.' : undefined;
   return { denied: 'number_required', hint };
 }

@@ -8,7 +8,7 @@ export const REPEAT_ADVICE = 'If this application binds twice for one login, set
 
 export async function reuseRecentFactor(login: Case): Promise<Ruling> {
   const { attempt, tables, now } = login;
-  if (attempt.request.needsFactor) return undefined;
+  if (login.needsFactor) return undefined;
   if (attempt.request.repeatWindow && (await tables.marks.has(repeatMark(login), now))) return 'repeat_window';
   const remembered = rememberMark(login);
   return remembered && (await tables.marks.has(remembered, now)) ? 'remembered' : undefined;

@@ -1,13 +1,17 @@
 import type { Application } from '../config/application-schema.js';
 import type { WrittenDn } from '../config/fields.js';
 import type { Clock } from '../core/clock.js';
+import type { Outage } from '../core/errors.js';
 import type { Log } from '../core/log.js';
 import type { AcceptReason, ChallengeReason, Denial, DenialReason, OutageReason } from '../core/reasons.js';
+import type { Trace } from '../core/trace.js';
 import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
-import type { Group, Identity } from '../directory/directory.js';
+import type { Group, Identity, Verdict } from '../directory/directory.js';
 import type { Push } from '../store/pushes.js';
 import type { Store } from '../store/store.js';
+import type { Attribute } from '../wire/radius/packet.js';
+import type { Claim } from './case.js';
 import type { PasswordThrottle } from './password-throttle.js';
 
 export interface LoginContext {
@@ -35,7 +39,7 @@ export interface LoginRequest {
   /** Present on the answer to a prompt. */
   state?: Buffer;
   /** A fault that the gateway found in the request. It is recorded like any other refusal. */
-  fault?: Denial;
+  fault?: Denial | Outage;
   /** Whether the reply depends on the user's groups. */
   wantsGroups?: boolean;
   /** Whether nothing will do but a second factor given now: no bypass status, and nothing remembered. */
@@ -44,14 +48,29 @@ export interface LoginRequest {
   signal?: AbortSignal;
   serviceAccounts?: WrittenDn[];
   repeatWindow?: number;
-  /** Replaces the directory's own check, for a gateway that must bind on a connection of its own. */
-  checkPassword?(identity: Identity, password: string): Promise<Denial | undefined>;
+  /** Replaces the directory's own check, for a gateway that must bind on a connection of its own, or relay a proof. */
+  checkPassword?(identity: Identity, password: string): Promise<Verdict>;
+  /** The client only proves that it knows the password, as in MS-CHAPv2. `checkPassword` has the proof checked. */
+  hidesPassword?: boolean;
+  mayChangePassword?: boolean;
+  /** Those of a RADIUS request, for an upstream server. */
+  attributes?: Attribute[];
+  trace?: Trace;
+}
+
+export interface ExpiredPassword {
+  reason: 'password_expired' | 'password_must_change';
+  password: string;
 }
 
 /** Someone whose first factor has passed. */
 export interface Person {
   identity: Identity;
   groups: Group[];
+  /** What an upstream server's accept held for the client. */
+  granted?: Attribute[];
+  /** Present until the password has been changed. */
+  expired?: ExpiredPassword;
 }
 
 /** A login under way. Each step adds what it learns, so that the audit record has it however the login ends. */
@@ -106,7 +125,16 @@ export interface Waiting {
   reason: ChallengeReason;
   hint?: string;
   push: Push;
+  person: Person;
   state?: undefined;
 }
 
-export type Step = Outcome | Waiting;
+/** Work that must not hold up a transaction. What it gives is decided on next. */
+export interface Errand {
+  result: 'challenge';
+  reason: ChallengeReason;
+  hint?: string;
+  errand(context: LoginContext): Promise<Claim | Denial>;
+}
+
+export type Step = Outcome | Waiting | Errand;

@@ -1,5 +1,5 @@
 // Renders the pages that are generated from the source. `npm run docs` rewrites them.
-import { attributeDictionary } from '../../src/config/reply-schema.js';
+import { builtInDictionary } from '../../src/config/dictionaries.js';
 import { jsonSchema } from '../../src/config/schema.js';
 import * as reasons from '../../src/core/reasons.js';
 import { NOTICES } from '../../src/gateways/notices.js';
@@ -35,6 +35,7 @@ export function reasonsPage() {
     'On `unavailable`, RADIUS stays silent so that the client tries its next server, and LDAP answers code 52.',
     section('Result `alert`', reasons.ALERT_REASONS),
     section('Result `changed`', reasons.CHANGE_REASONS),
+    section('Result `accounting`', reasons.ACCOUNTING_REASONS),
     '## Warnings outside a login',
     "These are in the daemon's log only, at most once a minute for each source.",
     table(
@@ -45,8 +46,8 @@ export function reasonsPage() {
 }
 
 export function configurationPage() {
-  const vendors = attributeDictionary().definitions.filter(
-    ({ vendor, encrypted }) => vendor && vendor !== DSL_FORUM && !encrypted,
+  const vendors = builtInDictionary().definitions.filter(
+    ({ name, vendor, encryption }) => vendor && vendor !== DSL_FORUM && !encryption && !name.startsWith('MS-CHAP'),
   );
   return page(
     '# Configuration reference',

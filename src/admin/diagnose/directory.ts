@@ -5,7 +5,7 @@ import { type Clock, SECOND } from '../../core/clock.js';
 import { Outage } from '../../core/errors.js';
 import { NO_LOG } from '../../core/log.js';
 import { isDenial } from '../../core/reasons.js';
-import { isNamed } from '../../directory/directory.js';
+import { isNamed, namesOf } from '../../directory/directory.js';
 import { describeResult } from '../../directory/ldap/bind.js';
 import { domainBase } from '../../directory/ldap/groups.js';
 import { LdapDirectory } from '../../directory/ldap/ldap-directory.js';
@@ -30,6 +30,7 @@ export async function* diagnoseDirectory(
     const directory = new LdapDirectory({ ...config, urls: [server] }, NO_LOG);
     try {
       yield* checkCertificate(subject, directory, clock);
+      await directory.learnKind();
       const users = await checkUsers(subject, directory);
       yield users;
       yield* checkClock(subject, directory, clock);
@@ -86,11 +87,14 @@ async function* checkClock(subject: string, directory: LdapDirectory, clock: Clo
 }
 
 async function* checkNames(
-  { name, allow_groups = [], radius, ldap }: Application,
+  { name, allow_groups = [], exempt_users = [], radius, ldap }: Application,
   directory: LdapDirectory,
 ): AsyncGenerator<Diagnosis> {
   const subject = `application ${name}`;
-  for (const group of new Set([...allow_groups, ...(radius?.reply.flatMap((rule) => rule.group ?? []) ?? [])])) {
+  for (const group of new Set([
+    ...allow_groups,
+    ...[...(radius?.reply ?? []), ...(radius?.send_groups ?? [])].flatMap((rule) => rule.group ?? []),
+  ])) {
     const found = parseDn(group)
       ? [await directory.read(group, ['1.1'])].filter(Boolean)
       : await directory.groups.named(group);
@@ -99,11 +103,15 @@ async function* checkNames(
     if (found.length > 1)
       yield warning(subject, `${found.length} groups are named "${group}", and all count; give the DN of one`);
   }
-  for (const user of new Set(radius?.reply.flatMap((rule) => rule.user ?? []))) {
+  for (const user of new Set([...exempt_users, ...(radius?.reply.flatMap((rule) => rule.user ?? []) ?? [])])) {
     const found = await directory.resolve(user);
-    if (isDenial(found)) yield warning(subject, `the user "${user}" of a reply rule was not found`);
-    else if (!isNamed(user, { names: [found.name, ...found.aliases], dn: found.dn })) {
-      yield warning(subject, `a reply rule needs a login name or a DN; write "${found.name}" for "${user}"`);
+    if (isDenial(found))
+      yield warning(
+        subject,
+        `the user "${user}" of ${exempt_users.includes(user) ? 'exempt_users' : 'a reply rule'} was not found`,
+      );
+    else if (!isNamed(user, namesOf(found))) {
+      yield warning(subject, `a login name or a DN is needed; write "${found.name}" for "${user}"`);
     }
   }
   for (const { text } of ldap?.service_accounts ?? []) yield* checkServiceAccounts(subject, text, directory);

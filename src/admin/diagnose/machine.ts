@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { existsSync, statSync } from 'node:fs';
 import { createServer, isIPv6 } from 'node:net';
 import { promisify } from 'node:util';
+import { isUdp } from '../../config/listener-schema.js';
 import { whyCannotListen } from '../../config/network.js';
 import type { Config, Listener } from '../../config/schema.js';
 import { SECOND } from '../../core/clock.js';
@@ -24,11 +25,11 @@ export async function diagnoseListener(listener: Listener, dataDir: string): Pro
   }
 }
 
-async function bindBriefly({ scheme, host, port }: Listener): Promise<void> {
-  const socket =
-    scheme === 'radius'
-      ? createSocket({ type: isIPv6(host) ? 'udp6' : 'udp4', ipv6Only: isIPv6(host) }).bind(port, host)
-      : createServer().listen({ host, port, ipv6Only: true });
+async function bindBriefly(listener: Listener): Promise<void> {
+  const { host, port } = listener;
+  const socket = isUdp(listener)
+    ? createSocket({ type: isIPv6(host) ? 'udp6' : 'udp4', ipv6Only: isIPv6(host) }).bind(port, host)
+    : createServer().listen({ host, port, ipv6Only: true });
   try {
     await once(socket, 'listening');
   } finally {
@@ -53,7 +54,9 @@ export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> 
 /** Says nothing unless a daemon is running with files that have since changed. */
 export function diagnoseReload({ data_dir, directories, applications }: Config, configFile: string): Diagnosis[] {
   const secrets = [
-    ...directories.map((one) => (one.type === 'local' ? undefined : one.bind_password)),
+    ...directories.map((one) =>
+      one.type === 'local' ? undefined : one.type === 'radius' ? one.secret : one.bind_password,
+    ),
     ...applications.map(({ radius }) => radius?.secret),
   ];
   const changed = changedSinceLoad(data_dir, [configFile, ...secrets.flatMap((secret) => secret?.file ?? [])]);

@@ -3,13 +3,14 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import radius from 'radius';
-import { attributeDictionary } from '../../config/reply-schema.js';
+import { builtInDictionary } from '../../config/dictionaries.js';
 import { codeOf, messageOf, Refusal } from '../../core/errors.js';
+import { describeAttribute } from '../../wire/radius/describe.js';
+import type { Dictionary } from '../../wire/radius/dictionary.js';
 import { Code, decodePacket, first, Type } from '../../wire/radius/packet.js';
-import { describeAttribute } from '../../wire/radius/values.js';
 import type { ProbeResult, Target } from './result.js';
 
-const MAX_PROMPTS = 5;
+const MAX_PROMPTS = 10;
 const MAX_PASSWORD_BYTES = 240;
 
 export interface RadiusProbe extends Target {
@@ -17,6 +18,7 @@ export interface RadiusProbe extends Target {
   username: string;
   password: string;
   nasIdentifier?: string;
+  dictionary?: Dictionary;
   answer(prompt: string): Promise<string>;
 }
 
@@ -31,7 +33,8 @@ export async function probeRadius(probe: RadiusProbe): Promise<ProbeResult> {
     const reply = decodePacket(response);
     if (reply.code !== Code.AccessChallenge) {
       const shown = reply.attributes.filter(({ type }) => type !== Type.MessageAuthenticator);
-      const attributes = shown.map((attribute) => describeAttribute(attributeDictionary(), attribute));
+      const dictionary = probe.dictionary ?? builtInDictionary();
+      const attributes = shown.map((attribute) => describeAttribute(dictionary, attribute));
       const isAccepted = reply.code === Code.AccessAccept;
       return {
         result: isAccepted ? 'accepted' : 'denied',

@@ -18,7 +18,7 @@ export function localTarget<P extends Protocol>(config: Config, protocol: P, nam
     throw new Refusal('invalid', `no application ${name ? `named "${name}" ` : ''}has a ${protocol} section`);
   }
   const listeners = config.listen
-    .filter(({ scheme }) => scheme.startsWith(protocol))
+    .filter(({ scheme }) => scheme === protocol || scheme === `${protocol}s`)
     .map((listener) => ({ ...listener, host: reachable(listener.host) }));
   if (listeners.length === 0) throw new Refusal('invalid', `listen has no ${protocol}:// entry`);
 

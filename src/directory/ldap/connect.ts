@@ -3,9 +3,10 @@ import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { checkServerIdentity, connect as connectTls, type SecureContext } from 'node:tls';
 import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
 import { MINUTE } from '../../core/clock.js';
-import { codeOf, messageOf } from '../../core/errors.js';
+import { codeOf } from '../../core/errors.js';
 import { Oid, ResultCode } from '../../wire/ldap/protocol.js';
 import { encodeExtended } from '../../wire/ldap/requests.js';
+import { explainConnectFailure } from '../connect-failure.js';
 import { Link } from './link.js';
 
 export type Server = LdapDirectoryConfig['urls'][number];
@@ -52,16 +53,8 @@ async function startTls(clear: Link, timeout: number): Promise<void> {
 
 function explain(error: unknown, { scheme }: Server): string {
   const code = codeOf(error) ?? '';
-  const message = messageOf(error).trim();
-  if (code === 'ECONNREFUSED') return 'the connection was refused; check the port, and that the server runs';
-  if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') return 'the host name does not resolve; check urls and DNS';
-  if (code === 'ERR_TLS_CERT_ALTNAME_INVALID')
-    return `${message}; use a name from the certificate, or set tls_server_name`;
-  if (code === 'CERT_HAS_EXPIRED') return "the server's certificate has expired; renew it";
-  if (/SELF_SIGNED|UNABLE_TO|CERT_/.test(code))
-    return `the certificate is not trusted (${message}); set ca_file to its CA`;
   if (scheme === 'ldaps' && /^(ECONNRESET|ERR_SSL_)/.test(code)) {
     return `the TLS handshake failed (${code}); if this port speaks clear text, use ldap:// with start_tls`;
   }
-  return message;
+  return explainConnectFailure(error);
 }

@@ -17,17 +17,22 @@ export class UserEntries {
   readonly idAttribute: string;
   /** Attributes that hold a `name@domain` form of the user. */
   readonly addressAttributes: string[];
+  /** Those of them that only an administrator sets. */
+  readonly loginAttributes: string[];
   readonly attributes: string[];
   /** What makes an entry an account, and what further makes it a user of ours. */
   readonly accountFilter: Buffer;
   readonly userFilter: Buffer;
 
-  constructor(private readonly config: LdapDirectoryConfig) {
-    const isAd = config.type === 'active-directory';
+  constructor(
+    private readonly config: LdapDirectoryConfig,
+    isAd: boolean,
+  ) {
     this.isActiveDirectory = isAd;
     this.nameAttribute = config.username_attribute ?? (isAd ? 'sAMAccountName' : 'uid');
     this.idAttribute = config.id_attribute ?? (isAd ? 'objectGUID' : 'entryUUID');
-    this.addressAttributes = [...new Set([this.nameAttribute, 'mail', ...(isAd ? ['userPrincipalName'] : [])])];
+    this.loginAttributes = [this.nameAttribute, ...(isAd ? ['userPrincipalName'] : [])];
+    this.addressAttributes = [...new Set([...this.loginAttributes, 'mail'])];
     const state = isAd
       ? ['sAMAccountName', 'objectSid', 'primaryGroupID', 'userAccountControl', 'accountExpires']
       : ['gidNumber'];

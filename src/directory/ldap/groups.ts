@@ -18,12 +18,15 @@ type FindAll = (base: string, filter: Buffer, attributes: string[]) => Promise<S
 /** Reads membership from the groups, since `memberOf` is optional, and lacks nested and primary groups. */
 export class GroupFinder {
   readonly #base: string;
+  readonly #memberAttributes: Record<string, string[]>;
 
   constructor(
-    private readonly config: LdapDirectoryConfig,
+    config: LdapDirectoryConfig,
+    private readonly isActiveDirectory: boolean,
     private readonly findAll: FindAll,
   ) {
     this.#base = config.group_base_dn?.text ?? domainBase(config);
+    this.#memberAttributes = MEMBER_ATTRIBUTES[isActiveDirectory ? 'active-directory' : 'ldap'];
   }
 
   /** Climbs a level at a time. A group already seen is not climbed again, so a cycle ends. */
@@ -43,7 +46,7 @@ export class GroupFinder {
   }
 
   named(name: string): Promise<Required<Group>[]> {
-    const classes = [...Object.values(MEMBER_ATTRIBUTES[this.config.type]).flat(), 'posixGroup'];
+    const classes = [...Object.values(this.#memberAttributes).flat(), 'posixGroup'];
     return this.#find(allOf(ofClass(classes), anyOf(...NAME_ATTRIBUTES.map((attribute) => equals(attribute, name)))));
   }
 
@@ -53,7 +56,7 @@ export class GroupFinder {
   }
 
   #holding(members: string[]): Buffer {
-    const ways = Object.entries(MEMBER_ATTRIBUTES[this.config.type]).map(([attribute, classes]) =>
+    const ways = Object.entries(this.#memberAttributes).map(([attribute, classes]) =>
       allOf(ofClass(classes), anyOf(...members.map((dn) => equals(attribute, dn)))),
     );
     return anyOf(...ways);
@@ -62,7 +65,7 @@ export class GroupFinder {
   /** Groups that hold the user without listing the DN. */
   #implied({ name, aliases, primaryGroup }: Identity): Buffer[] {
     const primary = primaryGroup ? [equals(primaryGroup.attribute, primaryGroup.value)] : [];
-    if (this.config.type === 'active-directory') return primary;
+    if (this.isActiveDirectory) return primary;
     const byName = [name, ...aliases].map((uid) => equals('memberUid', uid));
     return [allOf(ofClass(['posixGroup']), anyOf(...primary, ...byName))];
   }

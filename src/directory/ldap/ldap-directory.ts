@@ -5,11 +5,12 @@ import { nameKey } from '../../core/names.js';
 import { type Denial, isDenial } from '../../core/reasons.js';
 import { type Dn, domainOf, isWithin, parseDn, sameDn } from '../../wire/ldap/dn.js';
 import { ANY_ENTRY, allOf, anyOf, equals } from '../../wire/ldap/filter.js';
-import { ResultCode, Scope } from '../../wire/ldap/protocol.js';
+import { Oid, ResultCode, Scope } from '../../wire/ldap/protocol.js';
 import type { SearchEntry } from '../../wire/ldap/responses.js';
-import type { Directory, Group, Identity } from '../directory.js';
+import type { ChangeRefusal, Directory, Group, Identity, PasswordChange } from '../directory.js';
 import { bindAsUser, describeResult } from './bind.js';
 import { BindPool } from './bind-pool.js';
+import { changePassword } from './change-password.js';
 import { UserEntries } from './entries.js';
 import { domainBase, GroupFinder } from './groups.js';
 import type { Answer } from './link.js';
@@ -21,10 +22,12 @@ const NO_SUCH_ENTRY: number[] = [ResultCode.NoSuchObject, ResultCode.InvalidDnSy
 /** An LDAP server or an Active Directory domain. */
 export class LdapDirectory implements Directory {
   readonly servers: Servers;
-  readonly entries: UserEntries;
-  readonly groups: GroupFinder;
+  /** With `type: auto`, these two are right only after `learnKind`. */
+  entries!: UserEntries;
+  groups!: GroupFinder;
   readonly searcher: Searcher;
   readonly #binds: BindPool;
+  #knowsKind: boolean;
   #domains: string[] | undefined;
 
   constructor(
@@ -32,20 +35,42 @@ export class LdapDirectory implements Directory {
     log: Log,
   ) {
     this.servers = new Servers(config, log);
-    this.entries = new UserEntries(config);
-    this.groups = new GroupFinder(config, (base, filter, attributes) => this.#findAll(base, filter, attributes));
+    this.#knowsKind = config.type !== 'auto';
+    this.#readAs(config.type === 'active-directory');
     this.searcher = new Searcher(this.servers);
     this.#binds = new BindPool(this.servers);
   }
 
+  async learnKind(): Promise<void> {
+    if (this.#knowsKind) return;
+    const capabilities = (await this.read('', ['supportedCapabilities']))?.texts('supportedCapabilities');
+    this.#readAs(capabilities?.includes(Oid.ActiveDirectoryCapability) ?? false);
+    this.#knowsKind = true;
+  }
+
   async resolve(name: string, serviceAccounts: WrittenDn[] = []): Promise<Identity | Denial> {
+    if (!this.#knowsKind) await this.learnKind();
     const dn = parseDn(name);
     // The configured text is what gets bound, so no spelling that fools our comparison reaches the directory.
     const listed = dn && serviceAccounts.find((account) => sameDn(account.dn, dn));
     if (listed) return { name: listed.text, aliases: [], dn: listed.text, isService: true };
 
     const found = dn ? await this.#findByDn(name, dn, serviceAccounts) : await this.#findByName(name, serviceAccounts);
-    if (isDenial(found)) return found;
+    return isDenial(found) ? found : this.#onlyOne(found, name, dn, serviceAccounts);
+  }
+
+  async resolveLoginName(name: string): Promise<Identity | Denial> {
+    await this.learnKind();
+    const filter = await this.#nameFilter(name, this.entries.loginAttributes);
+    return filter ? this.#onlyOne(await this.#findUsers(filter), name, undefined, []) : { denied: 'foreign_domain' };
+  }
+
+  async #onlyOne(
+    found: SearchEntry[],
+    name: string,
+    dn: Dn | undefined,
+    serviceAccounts: WrittenDn[],
+  ): Promise<Identity | Denial> {
     const [entry, rival] = found;
     if (!entry) return { denied: (await this.#isForeign(name, dn)) ? 'foreign_domain' : 'unknown_user' };
     if (rival) return { denied: 'ambiguous_user', hint: `Both ${entry.dn} and ${rival.dn} have this name.` };
@@ -55,6 +80,7 @@ export class LdapDirectory implements Directory {
   }
 
   async findById(id: string): Promise<Identity | undefined> {
+    await this.learnKind();
     if (this.entries.idAttribute === 'dn') return undefined;
     const [entry] = await this.#findUsers(this.entries.idFilter(id));
     return entry && this.entries.identityOf(entry);
@@ -64,8 +90,17 @@ export class LdapDirectory implements Directory {
     return (await this.#binds.use((link) => bindAsUser(this.servers, link, { dn, password }))).denial;
   }
 
+  async changePassword({ dn = '' }: Identity, change: PasswordChange): Promise<ChangeRefusal | undefined> {
+    await this.learnKind();
+    return changePassword(this.servers, this.entries.isActiveDirectory, dn, change);
+  }
+
   groupsOf(identity: Identity): Promise<Group[]> {
     return this.groups.of(identity);
+  }
+
+  checkHealth(): Promise<unknown> {
+    return this.read(this.config.base_dn.text, ['1.1']);
   }
 
   /** One entry, or nothing if there is none that passes `filter`. */
@@ -77,6 +112,13 @@ export class LdapDirectory implements Directory {
   close(): void {
     this.searcher.close();
     this.#binds.close();
+  }
+
+  #readAs(isActiveDirectory: boolean): void {
+    this.entries = new UserEntries(this.config, isActiveDirectory);
+    this.groups = new GroupFinder(this.config, isActiveDirectory, (base, filter, attributes) =>
+      this.#findAll(base, filter, attributes),
+    );
   }
 
   async #findByDn(text: string, dn: Dn, serviceAccounts: WrittenDn[]): Promise<SearchEntry[]> {
@@ -110,8 +152,8 @@ export class LdapDirectory implements Directory {
   }
 
   /** Gives nothing for `DOMAIN\user` with a domain that is not ours. */
-  async #nameFilter(name: string): Promise<Buffer | undefined> {
-    const { nameAttribute, addressAttributes, isActiveDirectory } = this.entries;
+  async #nameFilter(name: string, addressAttributes = this.entries.addressAttributes): Promise<Buffer | undefined> {
+    const { nameAttribute, isActiveDirectory } = this.entries;
     const accountName = isActiveDirectory ? 'sAMAccountName' : nameAttribute;
     const slash = name.indexOf('\\');
     if (slash >= 0) {

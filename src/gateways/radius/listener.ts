@@ -15,7 +15,7 @@ const RESCAN_EVERY = 2 * SECOND;
 /** Room for a burst of requests while a commit holds the event loop. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
-export type DatagramHandler = (datagram: Buffer, from: RemoteInfo, port: number) => Promise<Buffer | undefined>;
+export type DatagramHandler = (datagram: Buffer, from: RemoteInfo) => Promise<Buffer | undefined>;
 
 /**
  * A client ignores a reply from any address but the one it contacted, and Node does not say which that was.
@@ -111,7 +111,7 @@ export class RadiusListener implements OpenListener {
 
   async #answer(socket: Socket, datagram: Buffer, from: RemoteInfo): Promise<void> {
     try {
-      const reply = await this.handle(datagram, from, this.listener.port);
+      const reply = await this.handle(datagram, from);
       if (!reply) return;
       await new Promise<void>((resolve, reject) => {
         socket.send(reply, from.port, from.address, (error) => (error ? reject(error) : resolve()));

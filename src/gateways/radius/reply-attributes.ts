@@ -1,39 +1,51 @@
-import type { ReplyAttribute, ReplyRule } from '../../config/reply-schema.js';
-import { isNamed } from '../../directory/directory.js';
+import type { ReplyRule } from '../../config/reply-schema.js';
+import { isNamed, namesOf } from '../../directory/directory.js';
 import type { Person } from '../../login/types.js';
+import { type Attribute, sizeOf } from '../../wire/radius/packet.js';
 
 /** RFC 2865 section 5.44 allows these at most once in an Access-Accept. */
-const SINGLE_VALUED = new Set([6, 7, 8, 9, 10, 12, 15, 16, 19, 20, 23, 27, 28, 29, 34, 35, 36, 37, 39, 62, 63, 85, 88]);
+const SINGLE_VALUED = new Set([
+  1, 6, 7, 8, 9, 10, 12, 15, 16, 19, 20, 23, 27, 28, 29, 34, 35, 36, 37, 39, 62, 63, 85, 88,
+]);
 
-/** The attributes of every matching rule that fit in `room` bytes. One that does not fit is left out whole. */
+/** When room runs out, a crowd of groups must not push out a key, or a limit such as a filter or a timeout. */
+const Rank = { Upstream: 0, Everyone: 1, ByGroup: 2 } as const;
+
+/**
+ * The attributes of every matching rule, then the upstream server's, then the vendor's groups, as far as they fit in
+ * `room` bytes. One that does not fit is left out whole.
+ */
 export function replyAttributes(
   rules: ReplyRule[],
-  { identity, groups }: Person,
+  { identity, groups, granted = [] }: Person,
   room: number,
-): { attributes: ReplyAttribute[]; omitted: ReplyAttribute[] } {
-  const user = { names: [identity.name, ...identity.aliases], dn: identity.dn };
+  vendorGroups: Attribute[] = [],
+): { attributes: Attribute[]; omitted: Attribute[] } {
   const matching = rules.filter(
     ({ user: wantedUser, group: wantedGroup }) =>
-      (wantedUser === undefined || isNamed(wantedUser, user)) &&
+      (wantedUser === undefined || isNamed(wantedUser, namesOf(identity))) &&
       (wantedGroup === undefined || groups.some((group) => isNamed(wantedGroup, group))),
   );
 
   // Of a single-valued attribute the first counts, and a rule for one user comes before the rest.
-  const wanted = new Map<string, { attribute: ReplyAttribute; isByGroup: boolean }>();
-  for (const { attributes, group } of matching.sort(
-    (a, b) => Number(a.user === undefined) - Number(b.user === undefined),
-  )) {
+  const wanted = new Map<string, { attribute: Attribute; rank: number }>();
+  const want = (attributes: Attribute[], rank: number): void => {
     for (const attribute of attributes) {
-      const key = `${attribute.type} ${SINGLE_VALUED.has(attribute.type) ? '' : attribute.value.toString('hex')}`;
-      if (!wanted.has(key)) wanted.set(key, { attribute, isByGroup: group !== undefined });
+      // An upstream server may repeat a value on purpose, as in the lines of an access list.
+      const sameness = rank === Rank.Upstream ? `#${wanted.size}` : attribute.value.toString('hex');
+      const key = `${attribute.type} ${SINGLE_VALUED.has(attribute.type) ? '' : sameness}`;
+      if (!wanted.has(key)) wanted.set(key, { attribute, rank });
     }
-  }
+  };
+  matching.sort((a, b) => Number(a.user === undefined) - Number(b.user === undefined));
+  for (const { attributes, group } of matching) want(attributes, group === undefined ? Rank.Everyone : Rank.ByGroup);
+  want(granted, Rank.Upstream);
+  want(vendorGroups, Rank.ByGroup);
 
-  // A crowd of groups must not push out a limit that is meant for everyone, such as a filter or a timeout.
-  const omitted: ReplyAttribute[] = [];
+  const omitted: Attribute[] = [];
   let left = room;
-  for (const { attribute } of [...wanted.values()].sort((a, b) => Number(a.isByGroup) - Number(b.isByGroup))) {
-    const size = attribute.value.length + 2;
+  for (const { attribute } of [...wanted.values()].sort((a, b) => a.rank - b.rank)) {
+    const size = sizeOf([attribute]);
     if (size > left) omitted.push(attribute);
     else left -= size;
   }

@@ -1,5 +1,4 @@
 import { hash } from 'node:crypto';
-import type { RemoteInfo } from 'node:dgram';
 import { type Clock, SECOND } from '../../core/clock.js';
 
 /** RFC 5080 section 2.2.2 advises 5 to 30 seconds. A reply is kept for one to two of these. */
@@ -21,7 +20,12 @@ export class Retransmissions {
 
   constructor(private readonly clock: Clock) {}
 
-  async answerOnce(request: Buffer, from: RemoteInfo, port: number, answer: () => Promise<Reply>): Promise<Reply> {
+  async answerOnce(
+    request: Buffer,
+    from: { address: string; port: number },
+    port: number,
+    answer: () => Promise<Reply>,
+  ): Promise<Reply> {
     this.#age();
     // The whole packet counts, so that nobody gets a stored accept by copying a header.
     const key = hash('sha256', `${from.address} ${from.port} ${port} ${request.toString('latin1')}`, 'base64');

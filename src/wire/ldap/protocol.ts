@@ -68,6 +68,7 @@ export const Oid = {
   NoticeOfDisconnection: '1.3.6.1.4.1.1466.20036',
   WhoAmI: '1.3.6.1.4.1.4203.1.11.3',
   PasswordModify: '1.3.6.1.4.1.4203.1.11.1',
+  ActiveDirectoryCapability: '1.2.840.113556.1.4.800',
   Cancel: '1.3.6.1.1.8',
   AssertionControl: '1.3.6.1.1.12',
   MatchedValuesControl: '1.2.826.0.1.3344810.2.3',

@@ -1,9 +1,10 @@
 import { element, integer, octets, Reader, Tag } from './ber.js';
 import { fieldsOf, type Message, readOid } from './message.js';
-import { Op } from './protocol.js';
+import { Oid, Op } from './protocol.js';
 
 const SIMPLE_PASSWORD = 0x80;
 const REQUEST_NAME = 0x80;
+const REQUEST_VALUE = 0x81;
 const FALSE = Buffer.from([Tag.Boolean, 1, 0]);
 
 export interface BindRequest {
@@ -84,6 +85,24 @@ export function extendedName(message: Message): string {
 
 export function encodeExtended(oid: string): Buffer {
   return element(Op.ExtendedRequest, octets(oid, REQUEST_NAME));
+}
+
+/** RFC 3062 section 2 */
+export function encodePasswordModify(dn: string, oldPassword: string, newPassword: string): Buffer {
+  const value = element(Tag.Sequence, octets(dn, 0x80), octets(oldPassword, 0x81), octets(newPassword, 0x82));
+  return element(Op.ExtendedRequest, octets(Oid.PasswordModify, REQUEST_NAME), octets(value, REQUEST_VALUE));
+}
+
+/** A Modify that deletes one value and adds another (RFC 4511 section 4.6). */
+export function encodeValueSwap(dn: string, attribute: string, from: Buffer, to: Buffer): Buffer {
+  const change = (operation: number, value: Buffer): Buffer =>
+    element(
+      Tag.Sequence,
+      integer(operation, Tag.Enumerated),
+      element(Tag.Sequence, octets(attribute), element(Tag.Set, octets(value))),
+    );
+  const [add, remove] = [0, 1];
+  return element(Op.ModifyRequest, octets(dn), element(Tag.Sequence, change(remove, from), change(add, to)));
 }
 
 export function abandonedId({ operation }: Message): number {

@@ -3,6 +3,8 @@ import { Malformed } from '../../core/errors.js';
 export const HEADER_BYTES = 20;
 export const MAX_PACKET_BYTES = 4096;
 export const MAX_VALUE_BYTES = 253;
+/** What a salt, a length byte and padding can add. */
+const MAX_HIDING_BYTES = 18;
 
 export const Code = {
   AccessRequest: 1,
@@ -18,12 +20,21 @@ export const Type = {
   UserName: 1,
   UserPassword: 2,
   ChapPassword: 3,
+  NasIpAddress: 4,
+  ServiceType: 6,
+  FramedIpAddress: 8,
+  FramedMtu: 12,
   ReplyMessage: 18,
   State: 24,
   VendorSpecific: 26,
   CallingStationId: 31,
   NasIdentifier: 32,
   ProxyState: 33,
+  AccountingStatus: 40,
+  AccountingSessionId: 44,
+  AccountingSessionTime: 46,
+  ChapChallenge: 60,
+  ArapPassword: 70,
   Prompt: 76,
   EapMessage: 79,
   MessageAuthenticator: 80,
@@ -32,6 +43,8 @@ export const Type = {
 export interface Attribute {
   type: number;
   value: Buffer;
+  /** Marks a value that is in clear here, and travels encrypted from this offset on. */
+  hidden?: { from: number; isSalted: boolean };
 }
 
 export interface Packet {
@@ -87,7 +100,7 @@ export function encodePacket({ code, id, authenticator, attributes }: Packet): B
 }
 
 export function sizeOf(attributes: Attribute[]): number {
-  return attributes.reduce((sum, { value }) => sum + value.length + 2, 0);
+  return attributes.reduce((sum, { value, hidden }) => sum + value.length + 2 + (hidden ? MAX_HIDING_BYTES : 0), 0);
 }
 
 /** The value of an attribute that may appear at most once. Two would let two readers disagree about a request. */

@@ -1,13 +1,11 @@
-import { isUtf8 } from 'node:buffer';
 import { isIPv4, isIPv6 } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { Refusal } from '../../core/errors.js';
-import { hasControlCharacter } from '../../core/names.js';
 import { didYouMean } from '../../core/suggest.js';
-import type { Definition, Dictionary } from './dictionary.js';
-import { type Attribute, MAX_VALUE_BYTES, Type } from './packet.js';
+import type { Definition } from './dictionary.js';
+import { type Attribute, MAX_VALUE_BYTES } from './packet.js';
+import { VENDOR_HEADER_BYTES, vendorAttribute } from './vendor.js';
 
-const VENDOR_HEADER_BYTES = 6;
 const MAX_TAG = 31;
 
 /** Encodes an attribute from the text an administrator wrote. `tag` groups tunnel attributes (RFC 2868 section 3). */
@@ -19,12 +17,8 @@ export function encodeAttribute(definition: Definition, text: string, tag?: numb
   const limit = MAX_VALUE_BYTES - (definition.vendor === undefined ? 0 : VENDOR_HEADER_BYTES);
   if (value.length === 0) throw invalid('cannot be empty');
   if (value.length > limit) throw invalid(`is ${value.length} bytes long; RADIUS allows ${limit}`);
-  if (definition.vendor === undefined) return { type: definition.type, value };
-
-  // RFC 2865 section 5.26
-  const header = Buffer.from([0, 0, 0, 0, definition.type, value.length + 2]);
-  header.writeUInt32BE(definition.vendor);
-  return { type: Type.VendorSpecific, value: Buffer.concat([header, value]) };
+  const { vendor, type } = definition;
+  return vendor === undefined ? { type, value } : vendorAttribute(vendor, type, value);
 }
 
 function encodeValue(definition: Definition, text: string): Buffer {
@@ -35,7 +29,11 @@ function encodeValue(definition: Definition, text: string): Buffer {
       return /^0x([0-9a-f]{2})+$/i.test(text) ? Buffer.from(text.slice(2), 'hex') : Buffer.from(text);
     case 'integer':
     case 'date':
-      return encodeInteger(definition, text);
+      return encodeInteger(definition, text, 4);
+    case 'short':
+      return encodeInteger(definition, text, 2);
+    case 'byte':
+      return encodeInteger(definition, text, 1);
     case 'ipaddr':
       if (!isIPv4(text)) throw invalid(`needs an IPv4 address, not "${text}"`);
       return Buffer.from(text.split('.').map(Number));
@@ -52,15 +50,15 @@ function encodeValue(definition: Definition, text: string): Buffer {
   }
 }
 
-function encodeInteger({ values, tagged }: Definition, text: string): Buffer {
+function encodeInteger({ values, tagged }: Definition, text: string, size: number): Buffer {
   const named = [...values].find(([name]) => name.toLowerCase() === text.toLowerCase());
   const number = named?.[1] ?? (/^\d+$/.test(text) ? Number(text) : Number.NaN);
-  const limit = tagged ? 0xffffff : 0xffffffff;
-  if (!(number <= limit)) {
+  const limit = 2 ** (8 * (tagged ? 3 : size)) - 1;
+  if (!(number >= 0 && number <= limit)) {
     throw invalid(`needs a whole number up to ${limit}, not "${text}"${didYouMean(text, values.keys())}`);
   }
-  const value = Buffer.alloc(4);
-  value.writeUInt32BE(number);
+  const value = Buffer.alloc(size);
+  value.writeUIntBE(number, 0, size);
   return value;
 }
 
@@ -71,22 +69,4 @@ function withTag({ tagged, format }: Definition, value: Buffer, tag: number): Bu
 
 function invalid(message: string): Refusal {
   return new Refusal('invalid', message);
-}
-
-/** `Name = value`, for people to read. */
-export function describeAttribute(dictionary: Dictionary, { type, value }: Attribute): string {
-  const isVendors = type === Type.VendorSpecific && value.length > VENDOR_HEADER_BYTES;
-  const [vendor, number] = isVendors ? [value.readUInt32BE(), value.readUInt8(4)] : [undefined, type];
-  const definition = dictionary.definitions.find((known) => known.vendor === vendor && known.type === number);
-  const name = definition?.name ?? (isVendors ? `Vendor-${vendor}-${number}` : `Attribute-${number}`);
-  return `${name} = ${describeValue(definition, isVendors ? value.subarray(VENDOR_HEADER_BYTES) : value)}`;
-}
-
-function describeValue(definition: Definition | undefined, value: Buffer): string {
-  if (definition?.format === 'ipaddr') return value.join('.');
-  if (definition?.format === 'integer' && value.length === 4) {
-    const number = definition.tagged ? value.readUIntBE(1, 3) : value.readUInt32BE();
-    return [...definition.values].find(([, known]) => known === number)?.[0] ?? String(number);
-  }
-  return isUtf8(value) && !hasControlCharacter(value.toString()) ? `"${value}"` : `0x${value.toString('hex')}`;
 }

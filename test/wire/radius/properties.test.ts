@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Malformed } from '../../../src/core/errors.js';
+import { revealPassword } from '../../../src/wire/radius/hiding.js';
 import { decodePacket, encodePacket, first, Type } from '../../../src/wire/radius/packet.js';
-import { revealPassword } from '../../../src/wire/radius/password.js';
 import { checkSignature, encodeReply } from '../../../src/wire/radius/signing.js';
 import { buildRequest, readReply } from '../../support/radius-packet.js';
 

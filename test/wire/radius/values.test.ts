@@ -1,8 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { attributeDictionary } from '../../../src/config/reply-schema.js';
-import { describeAttribute, encodeAttribute } from '../../../src/wire/radius/values.js';
+import { builtInDictionary } from '../../../src/config/dictionaries.js';
+import { describeAttribute } from '../../../src/wire/radius/describe.js';
+import { encodeAttribute } from '../../../src/wire/radius/values.js';
 
-const dictionary = attributeDictionary();
+const dictionary = builtInDictionary();
 const encode = (name, text, tag) => encodeAttribute(dictionary.find(name), text, tag);
 
 describe('attribute values', () => {

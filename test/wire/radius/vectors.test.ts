@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Malformed } from '../../../src/core/errors.js';
+import { revealPassword } from '../../../src/wire/radius/hiding.js';
 import { Code, decodePacket, encodePacket, first, Type } from '../../../src/wire/radius/packet.js';
-import { revealPassword } from '../../../src/wire/radius/password.js';
 import { authenticateReply, checkSignature, encodeSigned } from '../../../src/wire/radius/signing.js';
 
 const SECRET = Buffer.from('xyzzy5461');

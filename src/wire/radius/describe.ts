@@ -1,0 +1,61 @@
+import { isUtf8 } from 'node:buffer';
+import { hasControlCharacter } from '../../core/names.js';
+import type { Definition, Dictionary } from './dictionary.js';
+import { type Attribute, Code, Type } from './packet.js';
+import { MICROSOFT, numbered, splitVendorAttributes } from './vendor.js';
+
+const SECRET_TYPES: number[] = [
+  Type.ChapPassword,
+  Type.ChapChallenge,
+  Type.ArapPassword,
+  Type.State,
+  Type.EapMessage,
+  Type.MessageAuthenticator,
+];
+
+/** `Name = value`, for people to read. */
+export function describeAttribute(dictionary: Dictionary, attribute: Attribute): string {
+  const { vendor, type, value } = numbered(attribute);
+  const definition = dictionary.numbered(vendor, type);
+  return `${definition?.name ?? unknownName(vendor, type)} = ${describeValue(definition, value)}`;
+}
+
+/** For a log. Whatever could be a password, a key or a handle on a login shows only its size; so does the unknown. */
+export function describePacket(
+  dictionary: Dictionary,
+  { code, attributes }: { code: number; attributes: Attribute[] },
+): { code: string; attributes: string[] } {
+  const name = Object.entries(Code).find(([, known]) => known === code)?.[0] ?? String(code);
+  return {
+    code: name.replace(/\B[A-Z]/, '-$&'),
+    attributes: splitVendorAttributes(attributes).map((attribute) => describeMasked(dictionary, attribute)),
+  };
+}
+
+function describeMasked(dictionary: Dictionary, attribute: Attribute): string {
+  const { vendor, type, value } = numbered(attribute);
+  const definition = dictionary.numbered(vendor, type);
+  const isSecret =
+    !definition ||
+    definition.encryption > 0 ||
+    (vendor === undefined ? SECRET_TYPES.includes(type) : vendor === MICROSOFT && definition.format === 'octets') ||
+    /password|secret/i.test(definition.name);
+  // An enrolment link has its key after a "#".
+  if (!isSecret) return describeAttribute(dictionary, attribute).replace(/#\w{16,}/g, '#(masked)');
+  // A password's length is a secret too.
+  const size = vendor === undefined && type === Type.UserPassword ? '' : `, ${value.length} bytes`;
+  return `${definition?.name ?? unknownName(vendor, type)} = (masked${size})`;
+}
+
+function unknownName(vendor: number | undefined, type: number): string {
+  return vendor === undefined ? `Attribute-${type}` : `Vendor-${vendor}-${type}`;
+}
+
+function describeValue(definition: Definition | undefined, value: Buffer): string {
+  if (definition?.format === 'ipaddr') return value.join('.');
+  if (definition?.format === 'integer' && value.length === 4) {
+    const number = definition.tagged ? value.readUIntBE(1, 3) : value.readUInt32BE();
+    return [...definition.values].find(([, known]) => known === number)?.[0] ?? String(number);
+  }
+  return isUtf8(value) && !hasControlCharacter(value.toString()) ? `"${value}"` : `0x${value.toString('hex')}`;
+}

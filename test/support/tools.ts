@@ -23,6 +23,7 @@ const TOOLS = {
   chromium: { packages: 'chromium' },
   postgresql: { packages: 'postgresql', isPresent: hasPostgresServer },
   openssl: { packages: 'openssl' },
+  openvpn: { packages: 'openvpn' },
   prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },
   radclient: { packages: 'freeradius-utils' },

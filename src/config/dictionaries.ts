@@ -24,27 +24,26 @@ export function loadDictionaries(written: unknown, baseDir: string): { dictionar
   const findings: Finding[] = [];
   const seen = new Set<string>();
   for (const [index, file] of Array.isArray(written) ? written.entries() : []) {
-    try {
-      if (typeof file === 'string') addFile(dictionary, resolve(baseDir, file), seen);
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      findings.push({ path: ['dictionaries', index], message: error.message });
-    }
+    const message = typeof file === 'string' ? addFile(dictionary, resolve(baseDir, file), seen) : undefined;
+    if (message) findings.push({ path: ['dictionaries', index], message });
   }
   return { dictionary, findings };
 }
 
-function addFile(dictionary: Dictionary, file: string, seen: Set<string>): void {
-  if (seen.has(file)) return;
+/** Says what is wrong with the file, if anything is. */
+function addFile(dictionary: Dictionary, file: string, seen: Set<string>): string | undefined {
+  if (seen.has(file)) return undefined;
   seen.add(file);
   try {
     dictionary.add(readSmallText(file), (path, isOptional) => {
       const included = resolve(dirname(file), path);
-      if (!isOptional || existsSync(included)) addFile(dictionary, included, seen);
+      return isOptional && !existsSync(included) ? undefined : addFile(dictionary, included, seen);
     });
+    return undefined;
   } catch (error) {
-    if (!(error instanceof BadFile)) throw error;
-    throw new Refusal('invalid', `${file}, ${error.message.split('\n').slice(0, FAULTS_SHOWN).join('; ')}`);
+    if (error instanceof BadFile) return `${file}, ${error.message.split('\n').slice(0, FAULTS_SHOWN).join('; ')}`;
+    if (error instanceof Refusal) return error.message;
+    throw error;
   }
 }
 

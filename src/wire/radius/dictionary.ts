@@ -21,7 +21,7 @@ interface Vendor {
   isPlain: boolean;
 }
 
-const IGNORED_KEYWORDS = ['', 'BEGIN-TLV', 'END-TLV', 'FLAGS'];
+const IGNORED_KEYWORDS = ['', 'FLAGS'];
 const NUMBER = /^(\d+|0x[0-9a-f]+)$/i;
 
 /** Attribute names, read from text in the FreeRADIUS dictionary format. Names are matched in any case. */
@@ -29,24 +29,33 @@ export class Dictionary {
   readonly #byName = new Map<string, Definition>();
   readonly #byNumber = new Map<string, Definition>();
   readonly #vendors = new Map<string, Vendor>();
+  /** A VALUE line may come before its ATTRIBUTE. */
+  readonly #earlyValues = new Map<string, Definition['values']>();
 
-  /** `include` is called for each `$INCLUDE`, in its place. Throws a BadFile that lists each line at fault. */
-  add(text: string, include?: (path: string, isOptional: boolean) => void): this {
+  /**
+   * `include` is called for each `$INCLUDE`, in its place, and says what went wrong if anything did.
+   * Throws a BadFile that lists each line at fault.
+   */
+  add(text: string, include?: (path: string, isOptional: boolean) => string | undefined): this {
     const faults: LineFault[] = [];
     let vendor: Vendor | undefined;
+    let nesting = 0;
     for (const [index, line] of text.split('\n').entries()) {
       const [written = '', name = '', ...fields] = line.replace(/#.*/, '').trim().split(/\s+/);
       const keyword = written.toUpperCase();
       let message: string | undefined;
       if (keyword === 'VENDOR') message = this.#addVendor(name, fields);
-      else if (keyword === 'ATTRIBUTE') message = this.#addAttribute(name, fields, vendor);
+      else if (keyword === 'ATTRIBUTE') message = this.#addAttribute(name, fields, vendor, nesting > 0);
+      else if (keyword === 'BEGIN-TLV') nesting++;
+      else if (keyword === 'END-TLV') nesting = Math.max(0, nesting - 1);
       else if (keyword === 'VALUE') message = this.#addValue(name, fields);
       else if (keyword === 'END-VENDOR') vendor = undefined;
       else if (keyword === 'BEGIN-VENDOR') {
         const known = this.#vendors.get(name.toLowerCase());
         vendor = known && { ...known, isPlain: known.isPlain && fields.length === 0 };
         if (!vendor) message = `no VENDOR line has declared "${name}"`;
-      } else if (/^\$INCLUDE-?$/.test(keyword)) include?.(name, keyword.endsWith('-'));
+      } else if (/^\$INCLUDE-?$/.test(keyword))
+        message = name ? include?.(name, keyword.endsWith('-')) : '$INCLUDE needs a file';
       else if (!IGNORED_KEYWORDS.includes(keyword)) message = `"${written.slice(0, 40)}" is not a dictionary keyword`;
       if (message) faults.push({ line: index + 1, message });
     }
@@ -72,14 +81,19 @@ export class Dictionary {
     return undefined;
   }
 
-  #addAttribute(name: string, [number = '', format, flags = '']: string[], block?: Vendor): string | undefined {
+  #addAttribute(
+    name: string,
+    [number = '', format, flags = '']: string[],
+    block: Vendor | undefined,
+    isNested: boolean,
+  ): string | undefined {
     if (!format || !number.split('.').every((part) => NUMBER.test(part)))
       return 'ATTRIBUTE needs a name, a number and a type';
     // Old dictionaries name the vendor at the end of each line.
     const vendor = this.#vendors.get(flags.toLowerCase()) ?? block;
     if (!vendor && /^[A-Z]/.test(flags)) return `no VENDOR line has declared "${flags}"`;
     const type = Number(number);
-    const isPlain = !number.includes('.') && type < 256 && (vendor?.isPlain ?? true);
+    const isPlain = !isNested && !number.includes('.') && type < 256 && (vendor?.isPlain ?? true);
     const definition: Definition = {
       name,
       type,
@@ -87,7 +101,7 @@ export class Dictionary {
       format: isPlain ? format.toLowerCase().replace(/\[\d+\]$/, '') : UNSUPPORTED,
       tagged: flags.includes('has_tag'),
       encryption: Number(/encrypt=(\d)/.exec(flags)?.[1] ?? 0),
-      values: new Map(),
+      values: this.#earlyValues.get(name.toLowerCase()) ?? new Map(),
     };
     const key = `${definition.vendor} ${type}`;
     const earlier = this.find(name);
@@ -100,7 +114,9 @@ export class Dictionary {
 
   #addValue(name: string, [label = '', number = '']: string[]): string | undefined {
     if (!NUMBER.test(number.replace(/^-/, ''))) return 'VALUE needs an attribute, a name and a number';
-    this.find(name)?.values.set(label, Number(number));
+    const key = name.toLowerCase();
+    if (!this.#byName.has(key) && !this.#earlyValues.has(key)) this.#earlyValues.set(key, new Map());
+    (this.#byName.get(key)?.values ?? this.#earlyValues.get(key))?.set(label, Number(number));
     return undefined;
   }
 }

@@ -5,7 +5,7 @@ import type { Finding } from './faults.js';
 import { DEFAULT_REALM } from './fields.js';
 import type { WrittenConfig } from './schema.js';
 import type { WrittenUpstream } from './upstream-schema.js';
-import { presetOf } from './vendors.js';
+import { presetOf, readsAsItself } from './vendors.js';
 
 type WrittenDirectories = WrittenConfig['directories'];
 type WrittenDirectory = WrittenDirectories[string];
@@ -59,6 +59,8 @@ export function* checkRadiusSection(
     yield at('change_expired_password', 'needs an LDAP directory or Active Directory', { needs: ['directories'] });
   if (radius.change_expired_password && application.mode === 'append')
     yield at('change_expired_password', 'needs prompts, which "mode: append" never sends');
+  if (radius.change_expired_password && !application.check_password)
+    yield at('change_expired_password', 'has no effect with check_password: false', { warning: true });
 
   if (radius.forward_accounting !== undefined) {
     if (directories[radius.forward_accounting]?.type !== 'radius')
@@ -70,6 +72,10 @@ export function* checkRadiusSection(
   if (radius.send_groups && !radius.vendor) yield at('vendor', 'is required with send_groups');
   if (radius.vendor && presetOf(radius.vendor).takesOne === 'group' && !radius.send_groups && !application.allow_groups)
     yield at('send_groups', `is required, since ${radius.vendor} reads one group; list them, most important first`);
+  for (const [index, { as }] of radius.send_groups?.entries() ?? []) {
+    if (as && radius.vendor && !readsAsItself(as, presetOf(radius.vendor)))
+      yield { path: ['radius', 'send_groups', index], message: `${radius.vendor} could read "${as}" as another name` };
+  }
 }
 
 function* checkGroupsExist(

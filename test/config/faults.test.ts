@@ -57,7 +57,7 @@ applications:
     ['listen: []', 'must list at least one item'],
     ['listen: [radius://gateway]', 'must name an IP address'],
     ['listen: ["radius://[:::1]"]', 'must name an IP address'],
-    ['listen: [tacacs://127.0.0.1]', 'must be radius:// or ldap:// or ldaps://'],
+    ['listen: [tacacs://127.0.0.1]', 'must be radius:// or radius-accounting:// or radsec:// or ldap://'],
     ['- one', 'must be a section of keys and values'],
     ['limits: { zzzzzzzz: 1 }', 'the keys here are logins_in_flight, '],
     ['limits: { ldap_idle_time: 8d }', 'must be from 100ms to 7d'],

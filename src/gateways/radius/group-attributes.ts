@@ -1,6 +1,5 @@
 import { definitionOf } from '../../config/dictionaries.js';
-import { presetOf } from '../../config/vendors.js';
-import { hasControlCharacter } from '../../core/names.js';
+import { presetOf, readsAsItself } from '../../config/vendors.js';
 import { type Group, isNamed } from '../../directory/directory.js';
 import type { Dictionary } from '../../wire/radius/dictionary.js';
 import { type Attribute, MAX_VALUE_BYTES } from '../../wire/radius/packet.js';
@@ -14,7 +13,8 @@ export function groupAttributes(
   dictionary: Dictionary,
 ): { attributes: Attribute[]; omitted: number } {
   if (!application.radius.vendor) return { attributes: [], omitted: 0 };
-  const { attribute, prefix = '', suffix = '', lead = '', separator, takesOne } = presetOf(application.radius.vendor);
+  const preset = presetOf(application.radius.vendor);
+  const { attribute, prefix = '', suffix = '', lead = '', separator, takesOne } = preset;
   const { vendor, type } = definitionOf(dictionary, attribute);
   const fits = (text: string): boolean =>
     Buffer.byteLength(text) <= MAX_VALUE_BYTES - (vendor ? VENDOR_HEADER_BYTES : 0);
@@ -23,9 +23,7 @@ export function groupAttributes(
   const values: string[] = [];
   let omitted = 0;
   for (const name of takesOne === 'group' ? names.slice(0, 1) : names) {
-    // A group called "x;admins" must not reach the device as two, nor one called "OU=admins" as another.
-    const isSafe =
-      !hasControlCharacter(name) && !name.includes(separator ?? (suffix || '\0')) && !/^(ou|cn)=/i.test(name);
+    const isSafe = readsAsItself(name, preset);
     const item = `${prefix}${name}${suffix}`;
     const joined = separator && values.length > 0 ? `${values.at(-1)}${separator}${item}` : undefined;
     if (isSafe && joined && fits(joined)) values[values.length - 1] = joined;

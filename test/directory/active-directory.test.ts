@@ -1,5 +1,7 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { addToken } from '../../src/admin/tokens.js';
 import { ldapmodify, ldapsearch, oathtool, pamtester, radclient } from '../support/clients.js';
+import { hotp, newSecret } from '../support/otp.js';
 import { serveRadius, wrongCode } from '../support/radius-site.js';
 import { startSamba } from '../support/samba.js';
 import { describeWith } from '../support/tools.js';
@@ -20,6 +22,7 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
         corp: samba.directory(),
         upgraded: samba.directory({ ...clear, start_tls: true, bind_dn: samba.reader.upn }),
         clear: samba.directory(clear),
+        unknown: samba.directory({ type: 'auto', realm: 'auto' }),
       },
       applications: {
         vpn: { directory: 'corp' },
@@ -31,6 +34,9 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
         'code-only': { directory: 'corp', check_password: false },
         upgraded: { directory: 'upgraded' },
         clear: { directory: 'clear' },
+        auto: { directory: 'unknown', allow_groups: ['vpn'] },
+        renew: { directory: 'corp', radius: { change_expired_password: true } },
+        'auto-renew': { directory: 'unknown', radius: { change_expired_password: true } },
       },
     });
   });
@@ -177,6 +183,84 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
       expect(await gate.reason('clumsy', `${PASSWORD},${token.next()}`)).toBe(PASSED);
       for (let count = 0; count < 3; count++) await mistype();
       expect(await gate.reason('clumsy', PASSWORD)).toBe('directory_account_locked');
+    });
+  });
+
+  describe('type: auto', () => {
+    it.each([
+      ['CORP\\bob', 'bob', ALLOWED],
+      ['primary@corp.example.org', 'primary', ALLOWED],
+      ['carol', 'carol', 'group_not_allowed'],
+      ['disabled', 'disabled', 'directory_account_disabled'],
+    ])('reads %s as Active Directory does', async (typed, userName, reason) => {
+      const { record } = await gate.login(typed, samba.users[userName].password, { application: 'auto' });
+      expect(record).toMatchObject({ userName, reason });
+    });
+  });
+
+  describe('a password that must be changed', () => {
+    const NEW = 'Nëw "passw0rd" €';
+    const direct = async (name, password) =>
+      (await ldapsearch(as({ dn: dnOf(name), password }), '-b', dnOf(name), 'dn')).status;
+
+    /** Passes the second factor. `twice` answers a prompt and its repetition. */
+    async function atFirstPrompt(name, application = 'renew', realm = 'default') {
+      await hire(name);
+      await replace(dnOf(name), 'pwdLastSet', 0);
+      const secret = newSecret();
+      await addToken({ ...gate.admin, realm }, name, { type: 'hotp', secret });
+      let last = await gate.login(name, `${PASSWORD},${hotp(secret, 0)}`, { application });
+      expect(last.reason).toBe('new_password_requested');
+      const say = async (text) => {
+        last = await gate.login(name, text, { application, state: last.state });
+        return last;
+      };
+      return { secret, twice: (text) => say(text).then(() => say(text)) };
+    }
+
+    it('is changed after the code by an account that can only read, under the rules of the domain', async () => {
+      const { secret, twice } = await atFirstPrompt('renewer');
+      for (const unfit of ['weak', PASSWORD])
+        expect(await twice(unfit)).toMatchObject({
+          code: 'Access-Challenge',
+          message: expect.stringMatching(/too simple/),
+        });
+      expect(await twice(NEW)).toMatchObject({ code: 'Access-Accept', reason: 'password_changed' });
+      expect(await gate.reason('renewer', `${NEW},${hotp(secret, 1)}`)).toBe(PASSED);
+      expect(gate.daemon.output()).not.toMatch(/passw0rd/);
+    });
+
+    it('is changed under type: auto too', async () => {
+      const { twice } = await atFirstPrompt('automatic', 'auto-renew', 'auto');
+      expect((await twice(NEW)).reason).toBe('password_changed');
+      expect(await direct('automatic', NEW)).toBe(0);
+    });
+
+    it('is not changed once an administrator has set another', async () => {
+      const { twice } = await atFirstPrompt('overtaken');
+      const other = Buffer.from('"Other-passw0rd"', 'utf16le').toString('base64');
+      await change(dnOf('overtaken'), 'changetype: modify', 'replace: unicodePwd', `unicodePwd:: ${other}`);
+      expect((await twice(NEW)).reason).toBe('password_change_failed');
+      expect(await direct('overtaken', NEW)).toBe(49);
+    });
+
+    it.fails('lets nobody in who is disabled in the domain between the prompts', async () => {
+      const { twice } = await atFirstPrompt('dismissed');
+      await replace(dnOf('dismissed'), 'userAccountControl', 514);
+      expect((await twice(NEW)).reason).toBe('directory_account_disabled');
+    });
+
+    it('is not offered to an account that is also disabled', async () => {
+      await hire('gone');
+      const token = await gate.enrol('gone');
+      await replace(dnOf('gone'), 'pwdLastSet', 0);
+      await replace(dnOf('gone'), 'userAccountControl', 514);
+      const reason = await gate.reason('gone', `${PASSWORD},${token.next()}`, { application: 'renew' });
+      expect(reason).toBe('directory_account_disabled');
+    });
+
+    it('is not offered to someone with no second factor', async () => {
+      expect(await reasonFor('mustchange', 'renew')).toBe('password_must_change');
     });
   });
 

@@ -11,13 +11,14 @@ export async function startSlapd({
   bulkUsers = 0,
   extraLdif = '',
   passwordPolicy = true,
+  passwordWriter = undefined,
   certificate = createAuthority().issue(),
 } = {}) {
   const folder = scratchFolder('slapd');
   const configFile = join(folder, 'slapd.conf');
   const seedFile = join(folder, 'seed.ldif');
   mkdirSync(join(folder, 'db'));
-  writeFileSync(configFile, configuration(folder, certificate, passwordPolicy));
+  writeFileSync(configFile, configuration(folder, certificate, passwordPolicy, passwordWriter));
   writeFileSync(seedFile, seedLdif({ bulkUsers, passwordPolicy }) + extraLdif);
   await mustRun('slapadd', ['-q', '-f', configFile, '-l', seedFile], { timeout: 600_000 });
 
@@ -65,7 +66,7 @@ export async function startSlapd({
   };
 }
 
-function configuration(folder, { certFile, keyFile }, passwordPolicy) {
+function configuration(folder, { certFile, keyFile }, passwordPolicy, passwordWriter) {
   return `include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/inetorgperson.schema
@@ -91,7 +92,7 @@ directory ${folder}/db
 index objectClass,uid,mail,member,memberUid,entryUUID eq
 overlay memberof
 ${passwordPolicy ? 'overlay ppolicy' : ''}
-access to attrs=userPassword by self write by anonymous auth by * none
+access to attrs=userPassword by self write ${passwordWriter ? `by dn.exact="${passwordWriter}" write` : ''} by anonymous auth by * none
 access to * by users read by anonymous auth
 `;
 }

@@ -4,8 +4,8 @@ import { expect, it } from 'vitest';
 import { jsonSchema } from '../../src/config/schema.js';
 import { configurationPage, reasonsPage } from './reference.js';
 
-const pages = ['README.md', ...readdirSync('docs').map((name) => join('docs', name))].filter((file) =>
-  file.endsWith('.md'),
+const pages = ['README.md', ...readdirSync('docs', { recursive: true }).map((name) => join('docs', name))].filter(
+  (file) => file.endsWith('.md'),
 );
 
 it.each([

@@ -1,7 +1,17 @@
 import { z } from 'zod';
 import type { Dictionary } from '../wire/radius/dictionary.js';
 import type { DirectoryConfig } from './directory-schema.js';
-import { clients, distinguishedName, duration, flag, listenerPort, listOf, text, wholeNumber } from './fields.js';
+import {
+  clients,
+  distinguishedName,
+  duration,
+  flag,
+  listenerPort,
+  listOf,
+  realms,
+  text,
+  wholeNumber,
+} from './fields.js';
 import { type Policy, policySchema } from './policy-schema.js';
 import { radiusSchema } from './radius-schema.js';
 
@@ -31,6 +41,7 @@ const ldapSchema = z.strictObject({
 export function applicationSchema(baseDir: string, dictionary: Dictionary) {
   return z.strictObject({
     directory: text.optional().describe('The directory that checks passwords. May be left out if there is only one.'),
+    realms,
     mode: z
       .enum(['auto', 'challenge', 'append'])
       .default('auto')
@@ -46,6 +57,12 @@ export function applicationSchema(baseDir: string, dictionary: Dictionary) {
     check_password: flag
       .default(true)
       .describe('With `false` the password field holds the code alone. Risk: the client must check the password.'),
+    pin: z
+      .enum(['before', 'after', 'positional'])
+      .optional()
+      .describe(
+        "A PIN `before` or `after` the code takes the password's place. With `positional`, a sent code is ten digits, of which the PIN picks some.",
+      ),
     allow_groups: listOf(text)
       .optional()
       .describe('Only members of these groups may log in. Names or DNs; nested and primary groups count.'),
@@ -75,10 +92,14 @@ export function applicationSchema(baseDir: string, dictionary: Dictionary) {
 
 export type WrittenApplication = z.output<ReturnType<typeof applicationSchema>>;
 
-export interface Application extends Omit<WrittenApplication, 'directory' | 'policy'> {
+export interface Application extends Omit<WrittenApplication, 'directory' | 'policy' | 'realms'> {
   name: string;
   directory: DirectoryConfig;
+  /** By the `nameKey` of what users type. */
+  realms?: Map<string, DirectoryConfig>;
   policy: Policy;
+  /** Whether `allow_groups` or the policy depends on them. */
+  needsGroups: boolean;
 }
 
 export type Protocol = 'radius' | 'ldap';

@@ -1,10 +1,12 @@
 import { didYouMean } from '../core/suggest.js';
 import { domainOf, isWithin, parseDn } from '../wire/ldap/dn.js';
 import type { Protocol, WrittenApplication } from './application-schema.js';
+import { checkDelivery } from './delivery-consistency.js';
 import { isLdap } from './directory-schema.js';
 import type { Finding } from './faults.js';
 import { isServedBy, isUdp, publicUrlOf } from './listener-schema.js';
 import { isLoopback, isWildcard } from './network.js';
+import { checkApplicationPolicy, checkPolicies, checkRealms, policiesIn } from './policy-consistency.js';
 import { checkRadiusSection, checkUpstream } from './radius-consistency.js';
 import type { Listener, WrittenConfig } from './schema.js';
 
@@ -18,13 +20,18 @@ export function* checkConsistency(config: WrittenConfig, directoryNames: string[
   yield* checkDirectories(config);
   yield* checkWeb(config, directoryNames);
   yield* checkTrace(config);
+  yield* checkPolicies(config);
+  yield* checkDelivery(config.delivery);
   for (const [name, application] of Object.entries(config.applications)) {
+    const directory = directoryOf(application, config.directories);
     const findings = [
+      ...checkRealms(application, directoryNames),
+      ...checkApplicationPolicy(application, directory?.type !== 'radius' || directory.lookup !== undefined, config),
       ...checkDirectoryName(application, directoryNames),
       ...checkPasswordField(application),
       ...checkReachable(application, config.listen),
       ...checkLdap(application, config),
-      ...checkRadiusSection(application, directoryOf(application, config.directories), config),
+      ...checkRadiusSection(application, directory, config),
       ...checkWeakenings(application, config),
     ];
     yield* findings.map((finding) => ({ ...finding, path: ['applications', name, ...finding.path] }));
@@ -62,17 +69,16 @@ export function listenersCollide(a: Listener, b: Listener): boolean {
 }
 
 function* checkWeb(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
-  const { listen, policy, portal, applications } = config;
+  const { listen, portal } = config;
   const isServed = listen.some((listener) => isServedBy(listener, 'authenticator'));
-  const enrols = [policy, portal.policy, ...Object.values(applications).map((one) => one.policy)].some(
-    (one) => one?.unenrolled === 'enroll',
-  );
+  const enrols = policiesIn(config).some(({ policy }) => policy.unenrolled === 'enroll');
   if ((isServed || enrols) && !publicUrlOf(config)) {
     const message = isServed
       ? 'is required: the https:// address at which phones reach this machine'
       : 'and an https:// listener are required by "unenrolled: enroll"';
     yield { path: ['public_url'], needs: ['listen'], message };
   }
+  for (const finding of checkRealms(portal, directoryNames)) yield { ...finding, path: ['portal', ...finding.path] };
   for (const finding of portal.directory ? checkDirectoryName(portal, directoryNames) : [])
     yield { ...finding, path: ['portal', 'directory'] };
 }

@@ -61,6 +61,27 @@ function ldapSchema(baseDir: string) {
         'Domains for which `DOMAIN\\user` and `user@DOMAIN` mean `user`. ' +
           "Active Directory's own NetBIOS and DNS names need no listing.",
       ),
+    attributes: z
+      .strictObject({
+        display_name: attributeName.default('displayName').describe('Holds the full name.'),
+        email: attributeName.default('mail').describe('Holds the mail address.'),
+        phone: attributeName.default('mobile').describe('Holds the number for text messages and calls.'),
+        language: attributeName.default('preferredLanguage').describe('Holds the language for messages.'),
+      })
+      .prefault({}),
+    sync: z
+      .strictObject({
+        every: duration('1m', '30d')
+          .optional()
+          .describe('How often the daemon syncs. By default only `sallyport sync` does.'),
+        purge_after: duration('1s', '3650d')
+          .prefault('90d')
+          .describe("How long a leaver's record and tokens are kept."),
+        max_leavers_percent: wholeNumber(0, 100)
+          .default(10)
+          .describe('A sync that finds more leavers than this, and more than five, stops.'),
+      })
+      .prefault({}),
     connect_timeout: duration('100ms', '1m')
       .prefault('2s')
       .describe('How long a server may take to accept a connection before the next is tried.'),
@@ -69,10 +90,22 @@ function ldapSchema(baseDir: string) {
   });
 }
 
-const localSchema = z.strictObject({
+export const localSchema = z.strictObject({
   type: z.literal('local').describe("Users, groups and passwords are kept in Sallyport's own store."),
   realm,
   base_dn: distinguishedName.optional().describe('Lets LDAP clients bind as `uid=NAME,BASE_DN` or `cn=NAME,BASE_DN`.'),
+  password_rules: z
+    .strictObject({
+      min_length: wholeNumber(1, 128).default(1).describe('The fewest characters in a new password.'),
+      kinds: wholeNumber(1, 4)
+        .default(1)
+        .describe('How many of lower case, upper case, digits and the rest it must mix.'),
+      forbid_name: flag.default(false).describe("Refuses one that holds the user's name."),
+      history: wholeNumber(0, 24)
+        .default(0)
+        .describe('How many of the latest passwords, the current one included, cannot be used again.'),
+    })
+    .prefault({}),
 });
 
 export function directorySchema(baseDir: string, dictionary: Dictionary) {

@@ -103,3 +103,8 @@ export const listenerPort = port.optional().describe('Serves this application on
 export const encoding = text
   .refine((name) => iconv.encodingExists(name), { error: 'is not a known encoding; try latin1 or windows-1252' })
   .default('utf-8');
+
+export const realms = z
+  .record(label, text)
+  .optional()
+  .describe('Further directories, each under the word that chooses it, as in `name@WORD` or `WORD\\name`.');

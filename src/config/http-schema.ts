@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
-import { listOf, parsed, path, secret, text } from './fields.js';
+import { listOf, parsed, path, realms, secret, text } from './fields.js';
 import { isLoopback } from './network.js';
 import { policySchema } from './policy-schema.js';
 
@@ -58,7 +58,7 @@ export function webPushSchema(baseDir: string) {
 
 export function outboundProxySchema(baseDir: string) {
   return secret(baseDir).describe(
-    'An HTTP proxy for calls to push services: `http://HOST:PORT`, with `USER:PASSWORD@` if it needs them.',
+    'An HTTP proxy for calls to push services and phone gateways: `http://HOST:PORT`, with `USER:PASSWORD@` if it needs them.',
   );
 }
 
@@ -69,6 +69,7 @@ export function parseProxyUrl(written: string): URL {
 
 export const portalSchema = z.strictObject({
   directory: text.optional().describe('The directory whose users log in to the portal. By default the first.'),
+  realms,
   allow_groups: listOf(text).optional().describe('Only members of these groups may log in to the portal.'),
   policy: policySchema.optional().meta({
     title: 'policy',

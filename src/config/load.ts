@@ -1,16 +1,16 @@
 import { dirname, join, resolve } from 'node:path';
 import { BadFile, Refusal } from '../core/errors.js';
+import { nameKey } from '../core/names.js';
 import { decodeText } from '../wire/files/text.js';
 import type { Dictionary } from '../wire/radius/dictionary.js';
-import { type Application, applicationSchema } from './application-schema.js';
+import { type Application, applicationSchema, type WrittenApplication } from './application-schema.js';
 import { checkConsistency } from './consistency.js';
 import { loadDictionaries } from './dictionaries.js';
-import type { DirectoryConfig, UpstreamConfig } from './directory-schema.js';
+import { type DirectoryConfig, localSchema, type UpstreamConfig } from './directory-schema.js';
 import { BadConfig, type Fault, type Finding, keyText, startsWith } from './faults.js';
-import { DEFAULT_REALM } from './fields.js';
 import { PORTAL } from './http-schema.js';
 import { publicUrlOf } from './listener-schema.js';
-import { DEFAULT_POLICY, overridePolicy } from './policy-schema.js';
+import { DEFAULT_POLICY, groupsNamedBy, overridePolicy, type Policy } from './policy-schema.js';
 import { MEBIBYTE, readBounded } from './read-file.js';
 import { checkResources } from './resources.js';
 import { type Config, configSchema, type WrittenConfig } from './schema.js';
@@ -18,7 +18,7 @@ import { validate } from './validate.js';
 import { parseYaml } from './yaml.js';
 
 const MAX_FILE_BYTES = 4 * MEBIBYTE;
-const BUILT_IN: DirectoryConfig = { name: 'local', type: 'local', realm: DEFAULT_REALM };
+const BUILT_IN: DirectoryConfig = { name: 'local', ...localSchema.parse({ type: 'local' }) };
 
 export interface Inspection {
   /** Present only if there are no faults. */
@@ -97,25 +97,28 @@ function assemble(written: WrittenConfig, dictionary: Dictionary): Config {
   const directoryNamed = (name?: string): DirectoryConfig =>
     directories.find((directory) => directory.name === (name ?? directory.name)) as DirectoryConfig;
   const policy = overridePolicy(DEFAULT_POLICY, written.policy);
-  const applications = Object.entries(written.applications).map(([name, application]) => ({
+  const resolved = (name: string, application: WrittenApplication, own: Policy): Application => ({
     ...application,
     name,
     directory: directoryNamed(application.directory),
-    policy: overridePolicy(policy, application.policy),
-  }));
+    realms:
+      application.realms &&
+      new Map(Object.entries(application.realms).map(([word, to]) => [nameKey(word), directoryNamed(to)])),
+    policy: own,
+    needsGroups: application.allow_groups !== undefined || groupsNamedBy(own).length > 0,
+  });
+  const applications = Object.entries(written.applications).map(([name, application]) =>
+    resolved(name, application, overridePolicy(policy, application.policy, `applications.${name}.policy`)),
+  );
   const key_file = written.key_file ?? join(written.data_dir, 'sealing.key');
-  const { directory, allow_groups, policy: portalPolicy } = written.portal;
-  const portal: Application = {
-    ...applicationSchema('/', dictionary).parse({
-      mode: 'challenge',
-      push_wait: 'challenge',
-      timeout: '2m',
-      allow_groups,
-    }),
-    name: PORTAL,
-    directory: directoryNamed(directory),
-    policy: overridePolicy({ ...policy, number_matching: 'prompt' }, portalPolicy),
-  };
+  const portal = resolved(
+    PORTAL,
+    {
+      ...applicationSchema('/', dictionary).parse({ mode: 'challenge', push_wait: 'challenge', timeout: '2m' }),
+      ...written.portal,
+    },
+    overridePolicy({ ...policy, number_matching: 'prompt' }, written.portal.policy, 'portal.policy'),
+  );
   return {
     ...written,
     key_file,

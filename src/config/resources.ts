@@ -1,23 +1,23 @@
 import { Refusal } from '../core/errors.js';
 import { readCertificates, readPrivateKey, serverCredentials } from './certificates.js';
 import { parseDatabaseUrl } from './database-url.js';
+import type { DeliveryConfig } from './delivery-schema.js';
 import type { Finding, KeyPath } from './faults.js';
+import { readGeoDatabase } from './geo-database.js';
 import { parseProxyUrl } from './http-schema.js';
+import { readMessages } from './messages.js';
+import { policiesIn } from './policy-consistency.js';
 import type { WrittenConfig } from './schema.js';
-import type { Secret } from './secret.js';
+import { Secret } from './secret.js';
 
 /** RFC 2865 section 3 */
 const ADVISED_SECRET_LENGTH = 16;
 
 /** Reads every secret and certificate that the file names. */
-export function* checkResources({
-  tls,
-  directories,
-  applications,
-  web_push,
-  outbound_proxy,
-  database,
-}: WrittenConfig): Generator<Finding> {
+export function* checkResources(config: WrittenConfig): Generator<Finding> {
+  const { tls, directories, applications, web_push, outbound_proxy, database } = config;
+  yield* checkDeliveryFiles(config.delivery);
+  yield* trying(['geoip_file'], () => checkGeoDatabase(config));
   yield* trying(['web_push', 'ca_file'], () => web_push.ca_file && readCertificates(web_push.ca_file));
   yield* trying(['outbound_proxy'], () => outbound_proxy && parseProxyUrl(outbound_proxy.reveal()));
   const badUrl = trying(['database'], () => database && parseDatabaseUrl(database.reveal()));
@@ -52,6 +52,34 @@ export function* checkResources({
   for (const [name, { radius }] of Object.entries(applications)) {
     yield* checkSharedSecret(['applications', name, 'radius', 'secret'], radius?.secret);
   }
+}
+
+function* checkDeliveryFiles({ mail, sms, voice, messages }: DeliveryConfig): Generator<Finding> {
+  for (const [language, file] of Object.entries(messages))
+    yield* trying(['delivery', 'messages', language], () => readMessages(file));
+  for (const [name, way] of Object.entries({ mail, sms, voice })) {
+    const headers =
+      way && 'headers' in way
+        ? Object.entries(way.headers).map(([key, value]) => [['headers', key], value] as const)
+        : [];
+    for (const [key, value] of [
+      ...Object.entries(way ?? {}).map(([one, held]) => [[one], held] as const),
+      ...headers,
+    ]) {
+      if (value instanceof Secret) yield* trying(['delivery', name, ...key], () => value.reveal());
+    }
+    yield* trying(['delivery', name, 'ca_file'], () => way?.ca_file && readCertificates(way.ca_file));
+  }
+}
+
+function checkGeoDatabase(config: WrittenConfig): void {
+  if (!config.geoip_file) return;
+  const { databaseType } = readGeoDatabase(config.geoip_file).metadata;
+  const watchesTravel = policiesIn(config).some(({ policy }) => policy.rules?.some((rule) => rule.impossible_travel));
+  if (/asn|isp/i.test(databaseType) && !/country|city|location/i.test(databaseType))
+    throw new Refusal('invalid', `is of the kind ${databaseType}, which has no countries`);
+  if (watchesTravel && /country/i.test(databaseType))
+    throw new Refusal('invalid', `is of the kind ${databaseType}; impossible_travel needs a database of cities`);
 }
 
 function checkSharedSecret(path: KeyPath, secret: Secret | undefined): Finding[] {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { Dictionary } from '../wire/radius/dictionary.js';
 import { type Application, applicationSchema } from './application-schema.js';
+import { deliverySchema } from './delivery-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
 import { duration, label, listOf, networks, path, secret, text, wholeNumber } from './fields.js';
 import { outboundProxySchema, portalSchema, secureOrigin, webPushSchema } from './http-schema.js';
@@ -34,6 +35,20 @@ const limitsSchema = z.strictObject({
     .prefault('15m')
     .describe('An LDAP connection on which no whole message has moved for this long is closed.'),
 });
+
+const pinsSchema = z.strictObject({
+  min_length: wholeNumber(4, 12).default(6).describe('The fewest digits in a PIN. The most are 12.'),
+  max_age: duration('1s', '3650d').optional().describe('After this long a PIN must be replaced. By default never.'),
+});
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    // Only "UTC" is spared the few milliseconds that Intl takes to start.
+    return timeZone === 'UTC' || Boolean(new Intl.DateTimeFormat('en', { timeZone }));
+  } catch {
+    return false;
+  }
+}
 
 export function configSchema(baseDir: string, dictionary: Dictionary) {
   return z.strictObject({
@@ -88,6 +103,17 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
     portal: portalSchema.prefault({}),
     audit_retention: duration('1s', '36500d').prefault('400d').describe('Audit records older than this are removed.'),
     limits: limitsSchema.prefault({}),
+    delivery: deliverySchema(baseDir).prefault({}),
+    pins: pinsSchema.prefault({}),
+    time_zone: text
+      .refine(isTimeZone, { error: 'must be a time zone such as Europe/Berlin' })
+      .default('UTC')
+      .describe("For the rules' `days` and `hours`, and times in messages."),
+    geoip_file: path(baseDir)
+      .optional()
+      .describe(
+        'A MaxMind-format database of countries; `impossible_travel` needs one of cities. Read at start and reload.',
+      ),
     policy: policySchema.optional(),
     directories: z.record(label, directorySchema(baseDir, dictionary)).default({}),
     applications: z.record(label, applicationSchema(baseDir, dictionary)).default({}),

@@ -12,6 +12,10 @@ export const ACCEPT_REASONS = {
   },
   bypass_status: { meaning: 'The password was right, and the user has the status `bypass`.' },
   unenrolled_allowed: { meaning: 'The password was right, the user is not enrolled, and policy allows that.' },
+  policy_allowed: { meaning: 'The password was right, and a rule with `action: allow` matched.' },
+  enrollment_grace: { meaning: 'The password was right, and the user is within `enrollment_grace`.' },
+  emergency: { meaning: 'The password was right, and `sallyport emergency` had turned the second factor off.' },
+  pin_changed: { meaning: 'The second factor was right, and a new PIN was set.' },
   exempt_user: { meaning: 'The password was right, and the user is listed in `exempt_users`.' },
   password_changed: { meaning: 'The expired password and the second factor were right, and a new password was set.' },
   service_account: { meaning: 'The password was right, and the entry is listed in `service_accounts`.' },
@@ -22,6 +26,10 @@ export const CHALLENGE_REASONS = {
     meaning: 'The password was right, and the user was asked for a code.',
     fix: 'If no answer ever follows, the client cannot show prompts: use `mode: append`.',
   },
+  code_sending: { meaning: 'The password was right, and a code was made for the mail server or the phone gateway.' },
+  next_code_requested: { meaning: "The code lay outside its token's window, and the user was asked for the next one." },
+  step_passed: { meaning: 'One factor was right, and a rule wants another.' },
+  new_pin_requested: { meaning: 'The second factor passed, and the user was asked for a new PIN.' },
   upstream_challenge: { meaning: "The upstream RADIUS server's own prompt was passed on to the user." },
   new_password_requested: {
     meaning: 'The second factor passed, and the user was asked to replace an expired password.',
@@ -104,12 +112,21 @@ export const DENIAL_REASONS = {
     fix: 'For the same person run `sallyport user relink`; for a new person, `sallyport user remove`.',
   },
   user_disabled: { meaning: 'The user has the status `disabled`.', fix: 'Run `sallyport user set --status active`.' },
+  user_left: {
+    meaning: "A sync did not find the user's entry.",
+    fix: 'If it is back, run `sallyport sync`, or `sallyport user set --status active`.',
+  },
   user_expired: { meaning: "The user's expiry time has passed.", fix: 'Run `sallyport user set --expires`.' },
   locked_out: {
     meaning: 'The user is locked, by wrong codes or by an administrator.',
     fix: 'Run `sallyport user unlock`.',
   },
   group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
+  policy_denied: { meaning: 'A rule with `action: deny` matched.', fix: 'Run `sallyport explain`.' },
+  factor_not_allowed: {
+    meaning: 'Policy wants another kind of second factor than the user has or gave.',
+    fix: 'Run `sallyport explain`.',
+  },
   unenrolled: {
     meaning: 'The user has never had a second factor.',
     fix: "Run `sallyport token add` or `sallyport enroll`. An appliance's own LDAP account belongs in `service_accounts`.",
@@ -131,7 +148,20 @@ export const DENIAL_REASONS = {
     fix: "Check both clocks: the phone's and the server's.",
   },
   code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
-  code_expired: { meaning: 'The bypass code is past its validity period.' },
+  code_expired: { meaning: 'The bypass code or sent code is past its validity period.' },
+  too_soon: { meaning: 'The code was not tried, since it came within `lockout.delay` of a wrong one.' },
+  code_sent: { meaning: 'A code was sent. This client shows no prompt, so the user must log in again with it.' },
+  delivery_failed: {
+    meaning: 'The mail server or the phone gateway did not take the message. Nothing was spent or counted.',
+  },
+  send_limit: { meaning: 'Too many codes were sent within an hour, to this user or to all.' },
+  wrong_pin: { meaning: 'The PIN was wrong or missing. This counts towards the lockout.' },
+  pin_missing: { meaning: 'The application wants a PIN, and the user has none.', fix: 'Run `sallyport user pin`.' },
+  pin_expired: {
+    meaning: 'The PIN must be replaced, and this client shows no prompt.',
+    fix: 'Have the user change it in the portal, or run `sallyport user pin`.',
+  },
+  pin_change_failed: { meaning: 'A new PIN broke the rules, or was mistyped, three times.' },
   push_denied: { meaning: 'The user tapped Deny.' },
   push_fraud: { meaning: 'The user tapped "This wasn\'t me".' },
   push_wrong_number: { meaning: 'The number typed on the device was not the number of this login.' },
@@ -172,6 +202,14 @@ export const OUTAGE_REASONS = {
 } as const satisfies Record<string, Explanation>;
 
 export const ALERT_REASONS = {
+  emergency_started: {
+    meaning: 'An administrator made a password alone enough, for a while.',
+    fix: 'Run `sallyport emergency stop` once it is over.',
+  },
+  sync_stopped: {
+    meaning: 'A scheduled sync failed, or found too many leavers and changed nothing.',
+    fix: 'Run `sallyport sync --dry-run`.',
+  },
   fraud_reported: {
     meaning: 'A user tapped "This wasn\'t me", so someone else has their password. Push is suspended for them.',
     fix: 'Change the password, then run `sallyport user unlock`.',
@@ -191,6 +229,13 @@ export const CHANGE_REASONS = {
   user_relinked: { meaning: 'A user was pinned to another directory entry.' },
   user_renamed: { meaning: 'A record followed a rename in the directory.' },
   user_removed: { meaning: 'A user was removed, with their second factors.' },
+  user_left_directory: { meaning: "A sync did not find a user's entry, and disabled them." },
+  user_returned: { meaning: "A sync found a leaver's entry again." },
+  directory_synced: { meaning: 'A sync changed records.' },
+  pin_set: { meaning: "A user's PIN was set or removed, or made due for a change." },
+  address_changed: { meaning: 'A user proved a new address for their codes, or removed one.' },
+  fallback_changed: { meaning: 'A user was given sent codes for a while, or that was ended.' },
+  emergency_stopped: { meaning: 'Second factors were turned on again before an emergency ran out.' },
   users_imported: { meaning: 'Users were imported from a file.' },
   token_added: { meaning: 'A token was added.' },
   token_renamed: { meaning: 'A user renamed one of their authenticators.' },

@@ -3,8 +3,10 @@ import type { Admin } from '../admin/admin.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
+import { CHANNELS } from '../core/factor-names.js';
 import type { Log } from '../core/log.js';
 import { Trace } from '../core/trace.js';
+import { Messenger } from '../delivery/messenger.js';
 import { WebPush } from '../delivery/web-push.js';
 import { Directories } from '../directory/directories.js';
 import { FairShare } from '../gateways/fair-share.js';
@@ -12,6 +14,7 @@ import { Notices } from '../gateways/notices.js';
 import type { Certificate, Health, Service } from '../gateways/service.js';
 import { login } from '../login/login.js';
 import { PasswordThrottle } from '../login/password-throttle.js';
+import { Places } from '../login/places.js';
 import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
 import type { Store } from '../store/store.js';
 import { loadCertificate } from './certificate.js';
@@ -65,6 +68,10 @@ export class Runtime implements Service {
 
   get webPush(): WebPush {
     return this.#current.context.webPush;
+  }
+
+  get messenger(): Messenger {
+    return this.#current.context.messenger;
   }
 
   admin(actor: string): Admin {
@@ -145,14 +152,21 @@ export class Runtime implements Service {
 
   #generationFor(config: Config): Generation {
     const { store, log, clock } = this;
+    const messenger = new Messenger(config, store, clock, log);
     const context = {
       store,
       log,
       clock,
       throttle: this.#throttle,
-      directories: new Directories(store, log),
+      directories: new Directories(
+        store,
+        log,
+        CHANNELS.some((channel) => messenger.offers(channel)),
+      ),
       webPush: new WebPush(config, store, clock, log),
-      publicUrl: config.public_url,
+      messenger,
+      places: new Places(config.geoip_file),
+      config,
       stopping: this.#stopping.signal,
     };
     for (const { name } of config.applications) this.#metrics.expectOutages(name);
@@ -164,7 +178,8 @@ export class Runtime implements Service {
   }
 
   #retire({ logins, context }: Generation): void {
-    const retired: Promise<void> = Promise.allSettled(logins).then(() => {
+    const retired: Promise<void> = Promise.allSettled(logins).then(async () => {
+      await context.messenger.settled();
       context.directories.close();
       context.webPush.close();
       this.#retiring.delete(retired);

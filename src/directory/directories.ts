@@ -13,6 +13,8 @@ export class Directories {
   constructor(
     private readonly store: Store,
     private readonly log: Log,
+    /** Whether look-ups also fetch addresses. A site that sends nothing is spared the work. */
+    private readonly readsContact = true,
   ) {}
 
   get(config: DirectoryConfig): Directory {
@@ -30,7 +32,7 @@ export class Directories {
 
   #open(config: DirectoryConfig): Directory {
     if (config.type === 'local') return new LocalDirectory(config, this.store);
-    if (config.type !== 'radius') return new LdapDirectory(config, this.log);
+    if (config.type !== 'radius') return new LdapDirectory(config, this.log, this.readsContact);
     return new RadiusDirectory(config, config.lookup && this.get(config.lookup), this.store, this.log);
   }
 

@@ -1,9 +1,16 @@
 import type { WrittenDn } from '../config/fields.js';
+import type { Addresses } from '../core/addresses.js';
 import { nameKey } from '../core/names.js';
 import type { Denial } from '../core/reasons.js';
 import type { Trace } from '../core/trace.js';
 import { parseDn, sameDn } from '../wire/ldap/dn.js';
 import type { Attribute } from '../wire/radius/packet.js';
+
+/** As the directory has them, unchecked. Users can often edit these themselves. */
+export interface Contact extends Addresses {
+  displayName?: string;
+  language?: string;
+}
 
 /** One person, as the directory answers for any spelling of their name. */
 export interface Identity {
@@ -13,6 +20,7 @@ export interface Identity {
   /** Further login names in the same entry. */
   aliases: string[];
   dn?: string;
+  contact?: Contact;
   isService?: boolean;
   /** Known only from the configuration, so the record may have to be made. */
   isUnrecorded?: boolean;
@@ -72,6 +80,8 @@ export interface Directory {
   changePassword?(identity: Identity, change: PasswordChange): Promise<ChangeRefusal | undefined>;
   /** Spends the time that a password check would, where that would otherwise tell who exists. */
   imitateCheck?(password: string): Promise<void>;
+  /** Every user, a page at a time. */
+  everyone(): AsyncIterable<Identity[]>;
   /** Nested and primary groups included. */
   groupsOf(identity: Identity): Promise<Group[]>;
   /** Starts whatever keeps track of the servers between logins. Only the daemon calls it. */

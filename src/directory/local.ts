@@ -5,7 +5,8 @@ import type { Store } from '../store/store.js';
 import type { User } from '../store/users.js';
 import { escapeDnValue, isWithin, parseDn, sameDn } from '../wire/ldap/dn.js';
 import type { Directory, Group, Identity } from './directory.js';
-import { verifyPassword } from './password-hash.js';
+import { isLegacyHash, verifyLegacyHash } from './legacy-hash.js';
+import { hashPassword, verifyPassword } from './password-hash.js';
 
 const NAMING_ATTRIBUTES = ['uid', 'cn'];
 
@@ -25,13 +26,19 @@ export class LocalDirectory implements Directory {
     return { name: user.name, aliases: [], dn: dns[0], isService };
   }
 
+  everyone(): AsyncGenerator<Identity[]> {
+    return recordsAsIdentities(this.store, this.config.realm);
+  }
+
   async findById(): Promise<undefined> {
     return undefined;
   }
 
   async checkPassword({ name }: Identity, password: string): Promise<Denial | undefined> {
-    const hash = (await this.#find(name))?.passwordHash ?? null;
-    if (await verifyPassword(password, hash)) return undefined;
+    const user = await this.#find(name);
+    const hash = user?.passwordHash ?? null;
+    if (await (user && isLegacyHash(hash) ? this.#upgrade(user, hash, password) : verifyPassword(password, hash)))
+      return undefined;
     const hint = hash ? undefined : 'The user has no password. Run `sallyport user set --password`.';
     return { denied: 'wrong_password', hint };
   }
@@ -46,6 +53,20 @@ export class LocalDirectory implements Directory {
 
   close(): void {}
 
+  /** Hashes anew whatever the verdict, so that a wrong password takes as long as for anyone else. */
+  async #upgrade({ id }: User, old: string, password: string): Promise<boolean> {
+    const [isRight, passwordHash] = await Promise.all([
+      verifyLegacyHash(password, old, this.store.vault),
+      hashPassword(password),
+    ]);
+    if (!isRight) return false;
+    await this.store.write(async ({ users }) => {
+      const user = await users.byId(id);
+      if (user?.passwordHash === old) await users.change(user, { passwordHash });
+    });
+    return true;
+  }
+
   #find(name: string): Promise<User | undefined> {
     return this.store.read.users.byName(this.config.realm, name);
   }
@@ -55,6 +76,10 @@ export class LocalDirectory implements Directory {
     const base = this.config.base_dn?.dn;
     return leaf && base && NAMING_ATTRIBUTES.includes(leaf.attribute) && sameDn(parent, base) ? leaf.value : undefined;
   }
+}
+
+export async function* recordsAsIdentities({ read }: Store, realm: string): AsyncGenerator<Identity[]> {
+  for await (const page of read.users.pages(realm)) yield page.map(({ name }) => ({ name, aliases: [] }));
 }
 
 export function localGroups(user: User | undefined): string[] {

@@ -1,3 +1,4 @@
+import type { Channel } from '../core/factor-names.js';
 import type { Denial } from '../core/reasons.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
@@ -24,6 +25,8 @@ export interface Credential {
   enrols: boolean;
   /** Gives nothing if the code is not this credential's. `question` is what `ask` gave for this login. */
   check(code: string, question?: string): Match | Denial | undefined;
+  /** Present if its codes are sent. */
+  sends?: { channel: Channel; to: string };
   /** Present on a challenge-response token: a fresh question to type into it. */
   ask?(): string;
   /** Whether the token shows this code somewhere outside its window, so that its next code could resynchronise it. */

@@ -3,6 +3,7 @@ import type { Admin } from '../admin/admin.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import type { Log } from '../core/log.js';
+import type { Messenger } from '../delivery/messenger.js';
 import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
 import type { LoginRequest, Outcome } from '../login/types.js';
@@ -22,12 +23,13 @@ export interface Health {
   parts: Record<string, string>;
 }
 
-/** What the daemon offers its gateways. The first four change on a reload, so nothing keeps them. */
+/** What the daemon offers its gateways. The first five change on a reload, so nothing keeps them. */
 export interface Service {
   readonly config: Config;
   readonly directories: Directories;
   readonly certificate: Certificate | undefined;
   readonly webPush: WebPush;
+  readonly messenger: Messenger;
   readonly store: Store;
   readonly clock: Clock;
   readonly log: Log;

@@ -1,14 +1,21 @@
 import type { Application } from '../config/application-schema.js';
+import type { Policy } from '../config/policy-schema.js';
 import type { AcceptReason } from '../core/reasons.js';
 import type { ChangeRefusal } from '../directory/directory.js';
 import type { Credential, FactorContext } from '../factors/factor.js';
+import type { SentCode } from '../factors/sent-code.js';
 import type { Push } from '../store/pushes.js';
 import type { User } from '../store/users.js';
-import type { Attempt, Challenged, Denied, Errand, Person, Waiting } from './types.js';
+import type { Place } from './places.js';
+import type { Demand } from './policy.js';
+import type { Attempt, Challenged, Denied, Errand, LoginContext, Person, Waiting } from './types.js';
 
 /** Where a login stands, when that is not simply "a second factor is wanted". */
 export type Stage =
-  | { at: 'new_password'; tries: number; typedOnce?: string }
+  | { at: 'question'; question: string }
+  | { at: 'next_code'; first: string }
+  | { at: 'code_sent'; sent: SentCode; to: string }
+  | { at: 'new_password' | 'new_pin'; tries: number; typedOnce?: string }
   | { at: 'password_changed'; tries: number; refusal?: ChangeRefusal };
 
 /** What a login carries from one step to the next. */
@@ -35,8 +42,18 @@ export interface Case extends Pick<Claim, 'person' | 'answer' | 'challenge' | 's
   attempt: Attempt;
   application: Application;
   user: User;
+  site: LoginContext;
+  /** False on the answer to a prompt, and after a push or an errand. */
+  isFirstStep: boolean;
+  /** The application's, under those of the user's groups. */
+  policy: Policy;
+  demand: Demand;
+  stepsLeft: Demand['steps'];
+  place(): Place;
+  /** All that the user holds, and those of them that count towards a step that is left. */
+  held: Credential[];
   credentials: Credential[];
-  publicUrl: string | undefined;
+  pinIsDue: boolean;
   /** Whether nothing will do but a second factor given now: no exemption, and nothing remembered. */
   needsFactor: boolean;
   /** The awaited push, now taken from the store. */

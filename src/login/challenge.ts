@@ -32,9 +32,9 @@ export function canPrompt({ request }: Attempt): boolean {
 }
 
 export function progressOf({ person, user }: Case, stage?: Stage): Progress {
-  const { id, name, aliases, dn } = person.identity;
+  const { id, name, aliases, dn, contact } = person.identity;
   return {
-    person: { ...person, identity: { id, name, aliases, dn } },
+    person: { ...person, identity: { id, name, aliases, dn, contact } },
     userId: user.id,
     revokedAt: user.revokedAt,
     stage,
@@ -42,12 +42,26 @@ export function progressOf({ person, user }: Case, stage?: Stage): Progress {
 }
 
 /** Gives the State that the answer must bring back. */
-export function issueChallenge(login: Case, push?: Push, stage?: Stage): Promise<Buffer> {
-  return issue(passedContent(login, push, stage), login.application, login, push);
+export function issueChallenge(login: Case, push: Push): Promise<Buffer> {
+  return issue(passedContent(login, push), login.application, login, push.expiresAt);
 }
 
-export async function ask(login: Case, reason: ChallengeReason, prompt: string, stage?: Stage): Promise<Challenged> {
-  return { result: 'challenge', reason, prompt, state: await issueChallenge(login, undefined, stage) };
+/** The prompt stays open for the application's `timeout`, or until `atLeastUntil` if that is later. */
+export async function ask(
+  login: Case,
+  reason: ChallengeReason,
+  prompt: string,
+  stage?: Stage,
+  atLeastUntil = 0,
+): Promise<Challenged> {
+  const { application, now } = login;
+  const state = await issue(
+    passedContent(login, undefined, stage),
+    application,
+    login,
+    Math.max(now + application.timeout, atLeastUntil),
+  );
+  return { result: 'challenge', reason, prompt, state };
 }
 
 export async function relayChallenge(
@@ -56,7 +70,12 @@ export async function relayChallenge(
   prompt: string,
   context: FactorContext,
 ): Promise<Challenged> {
-  const state = await issue({ typedName: request.username, relayed }, request.application, context);
+  const state = await issue(
+    { typedName: request.username, relayed },
+    request.application,
+    context,
+    context.now + request.application.timeout,
+  );
   return { result: 'challenge', reason: 'upstream_challenge', prompt, state };
 }
 
@@ -65,7 +84,7 @@ export async function allowRetry(login: Case, push: Push): Promise<void> {
   const { request } = login.attempt;
   if (!request.state || !push.joinKey) return;
   const fingerprint = retryFingerprint(login.vault, request, request.state);
-  await keep(fingerprint, passedContent(login, push), login.application, login, push);
+  await keep(fingerprint, passedContent(login, push), login.application, login, push.expiresAt);
 }
 
 /** An answer under another name or to another application finds nothing, and leaves the prompt open. */
@@ -76,7 +95,7 @@ export async function findChallenge(
 ): Promise<OpenChallenge | undefined> {
   const { application, username } = request;
   const { vault } = store;
-  for (const fingerprint of [stateFingerprint(vault, state), retryFingerprint(vault, request, state)]) {
+  for (const fingerprint of [stateFingerprint(vault, application, state), retryFingerprint(vault, request, state)]) {
     const sealed = await store.read.challenges.find(fingerprint, application.name, clock());
     const json = sealed && vault.unseal(Buffer.from(sealed, 'base64'), placeOf(fingerprint));
     if (!json) continue;
@@ -93,10 +112,15 @@ function passedContent(login: Case, push?: Push, stage?: Stage): Content {
   return { typedName: login.attempt.request.username, passed: { ...progressOf(login, stage), pushId: push?.id } };
 }
 
-async function issue(content: Content, application: Application, context: FactorContext, push?: Push): Promise<Buffer> {
+async function issue(
+  content: Content,
+  application: Application,
+  context: FactorContext,
+  expiresAt: number,
+): Promise<Buffer> {
   // Printable, since some clients keep State as a C string.
   const state = Buffer.from(randomBytes(16).toString('hex'));
-  await keep(stateFingerprint(context.vault, state), content, application, context, push);
+  await keep(stateFingerprint(context.vault, application, state), content, application, context, expiresAt);
   return state;
 }
 
@@ -104,23 +128,24 @@ async function issue(content: Content, application: Application, context: Factor
 async function keep(
   fingerprint: Buffer,
   content: Content,
-  { name, timeout }: Application,
-  { tables, vault, now }: FactorContext,
-  push?: Push,
+  { name }: Application,
+  { tables, vault }: FactorContext,
+  expiresAt: number,
 ): Promise<void> {
   const sealed = vault.seal(Buffer.from(JSON.stringify(content)), placeOf(fingerprint)).toString('base64');
-  await tables.challenges.add(fingerprint, name, sealed, push?.expiresAt ?? now + timeout);
+  await tables.challenges.add(fingerprint, name, sealed, expiresAt);
 }
 
 function placeOf(fingerprint: Buffer): string {
   return `challenge ${fingerprint.toString('hex')}`;
 }
 
-function stateFingerprint(vault: Vault, state: Buffer): Buffer {
-  return vault.fingerprint('state', state.toString('hex'));
+/** One application may serve several realms, each with a user of the same name. */
+function stateFingerprint(vault: Vault, { directory }: Application, state: Buffer): Buffer {
+  return vault.fingerprint('state', directory.name, state.toString('hex'));
 }
 
-function retryFingerprint(vault: Vault, { field, station, source }: LoginRequest, state: Buffer): Buffer {
+function retryFingerprint(vault: Vault, { application, field, station, source }: LoginRequest, state: Buffer): Buffer {
   const origin = station ? ['station', station] : ['source', source];
-  return vault.fingerprint('retry', state.toString('hex'), field, ...origin);
+  return vault.fingerprint('retry', application.directory.name, state.toString('hex'), field, ...origin);
 }

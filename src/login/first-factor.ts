@@ -1,6 +1,7 @@
 import { nameKey } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
-import { type Directory, type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../directory/directory.js';
+import { resolveWithAliases } from '../directory/aliases.js';
+import { type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../directory/directory.js';
 import type { Claim } from './case.js';
 import { canPrompt, type Relayed } from './challenge.js';
 import { type Field, splitField } from './password-field.js';
@@ -33,7 +34,7 @@ export async function checkFirstFactor(
   const unfitForAnyone = faultIn(typed.password) && faultIn(mayBeExempt ? request.field : typed.password);
   if (unfitForAnyone) return faultIn(typed.password) ?? unfitForAnyone;
 
-  const identity = await resolve(request, directory, relayed?.name);
+  const identity = await resolve(request, context, relayed?.name);
   if (isDenial(identity)) {
     if (application.check_password && !faultIn(typed.password)) await directory.imitateCheck?.(typed.password);
     return faultIn(typed.password) ?? identity;
@@ -68,13 +69,23 @@ export async function checkFirstFactor(
   // A bind would have refused such an account. An upstream server, or an expiry that is reported first, may not.
   if (identity.barred && (expired || verdict)) return identity.barred;
 
-  const groups = request.wantsGroups || application.allow_groups ? await directory.groupsOf(identity) : [];
+  const groups = request.wantsGroups || application.needsGroups ? await directory.groupsOf(identity) : [];
   trace?.note('first factor', {
     password: application.check_password ? (expired?.reason ?? 'right') : 'not checked',
     came_with: answer === undefined ? 'nothing' : 'a code or keyword',
     groups: groups.map(({ names, dn }) => dn ?? names[0]),
   });
   return { person: { identity, groups, granted: isDenial(verdict) ? undefined : verdict?.granted, expired }, answer };
+}
+
+/** For a preview: the person as they would be had the password passed. */
+export async function identify(attempt: Attempt, context: LoginContext): Promise<Claim | Denial> {
+  const identity = await resolve(attempt.request, context);
+  if (isDenial(identity)) return identity;
+  attempt.userName = identity.name;
+  if (identity.barred) return identity.barred;
+  const directory = context.directories.get(attempt.request.application.directory);
+  return { person: { identity, groups: identity.isService ? [] : await directory.groupsOf(identity) } };
 }
 
 export function isExempt({ application }: LoginRequest, identity: Identity): boolean {
@@ -88,13 +99,14 @@ function readField({ hidesPassword, field, application }: LoginRequest): Field {
 
 async function resolve(
   request: LoginRequest,
-  directory: Directory,
+  { directories, store }: LoginContext,
   name = request.username,
 ): Promise<Identity | Denial> {
   const { application, serviceAccounts, hidesPassword } = request;
+  const directory = directories.get(application.directory);
   // The upstream server reads a hidden password's name by itself, so no spelling may count that it could read otherwise.
   const found = await ((hidesPassword && directory.resolveLoginName?.(name)) ||
-    directory.resolve(name, serviceAccounts));
+    resolveWithAliases(directory, store, application.directory.realm, name, serviceAccounts));
   if (!isDenial(found) || application.directory.type !== 'radius' || application.directory.lookup) return found;
   // With only our records to go by, a name that the configuration lists is a known spelling too.
   const listed = application.exempt_users?.find((written) => nameKey(written) === nameKey(name));

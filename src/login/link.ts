@@ -76,6 +76,7 @@ async function rename(tables: Tables, user: User, name: string, time: number): P
 
 /** An administrator made a record under the new name before a login showed the rename. The stricter settings win. */
 async function absorb(tables: Tables, user: User, other: User): Promise<User> {
+  await tables.aliases.handOver(other, user);
   await tables.users.merge(other, user);
   const expiries = [user.expiresAt, other.expiresAt].filter((time) => time !== null);
   return tables.users.change(user, {
@@ -83,5 +84,7 @@ async function absorb(tables: Tables, user: User, other: User): Promise<User> {
     expiresAt: expiries.length > 0 ? Math.min(...expiries) : null,
     lockedUntil: Math.max(user.lockedUntil ?? 0, other.lockedUntil ?? 0) || null,
     enrolledAt: user.enrolledAt ?? other.enrolledAt,
+    codeEmail: other.codeEmail ?? user.codeEmail,
+    codePhone: other.codePhone ?? user.codePhone,
   });
 }

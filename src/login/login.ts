@@ -11,6 +11,7 @@ import { followRename } from './link.js';
 import { auditRecordOf, deny, logStep } from './outcome.js';
 import { tidyAnswer } from './password-field.js';
 import { awaitPush } from './push-result.js';
+import { routeToRealm } from './realm.js';
 import type { Attempt, LoginContext, LoginRequest, Outcome, Step, Unavailable } from './types.js';
 
 const MAX_FIELD_LENGTH = 1024;
@@ -19,7 +20,8 @@ const MAX_FIELD_LENGTH = 1024;
  * The one way in, for every protocol. It never throws, and its outcome is in the audit record before it
  * resolves, unless the store itself is what failed. `onWaiting` is called if all that is left is to wait for a push.
  */
-export async function login(request: LoginRequest, context: LoginContext, onWaiting?: () => void): Promise<Outcome> {
+export async function login(given: LoginRequest, context: LoginContext, onWaiting?: () => void): Promise<Outcome> {
+  const request = routeToRealm(given);
   const attempt: Attempt = { request, userName: request.username, startedAt: context.clock() };
   try {
     return await runSteps(attempt, context, onWaiting);
@@ -42,6 +44,7 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
   for (;;) {
     const step = await conclude(attempt, subject, context);
     if ('awaited' in subject && subject.awaited) context.store.signals.send(subject.awaited.push.userId);
+    if (step.result === 'denied' && step.notice) context.messenger.notify(step.notice.message, step.notice.to);
     if (step.result !== 'challenge') return step;
     if ('errand' in step) {
       subject = await step.errand(context);

@@ -2,12 +2,14 @@ import { createHash } from 'node:crypto';
 import { type Clock, FOREVER } from '../core/clock.js';
 import { type Answer, answerText, type Display, type Inbox } from '../core/device-protocol.js';
 import type { Log } from '../core/log.js';
+import type { Messenger } from '../delivery/messenger.js';
 import { isSignedBy } from '../factors/device-signature.js';
 import type { Device } from '../store/devices.js';
 import type { Push, PushStatus } from '../store/pushes.js';
 import type { Store } from '../store/store.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
+import { noticeAbout } from './notice.js';
 import { isPushSuspended, pauseAfter } from './push-backoff.js';
 import { revokeTrust } from './revoke.js';
 
@@ -17,6 +19,7 @@ interface Context {
   store: Store;
   clock: Clock;
   log: Log;
+  messenger: Messenger;
 }
 
 /** What a device of this user should be showing. */
@@ -40,7 +43,7 @@ export async function answerPush(
   device: Device,
   id: string,
   answer: Answer,
-  { store, clock, log }: Context,
+  { store, clock, log, messenger }: Context,
 ): Promise<AnswerResult> {
   const push = await store.read.pushes.byId(id);
   if (push?.userId !== device.userId) return 'request_closed';
@@ -63,6 +66,9 @@ export async function answerPush(
   if (!user) return 'request_closed';
   store.signals.send(user.id);
   if (status === 'fraud') {
+    const { source } = JSON.parse(push.display) as Display;
+    const { message, to } = noticeAbout(user, 'fraud', { application: push.application, source });
+    messenger.notify(message, to);
     log.warn(
       { user: user.name, application: push.application, result: 'alert', reason: 'fraud_reported' },
       'a user reported a login that was not theirs',

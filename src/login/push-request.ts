@@ -20,14 +20,16 @@ interface Matching {
 }
 
 export function hasDevice({ credentials }: Case): boolean {
-  return credentials.some(({ factor }) => factor === 'push');
+  return credentials.some(({ factor, isUsable }) => isUsable && factor === 'push');
 }
 
 /** Sends a push or joins the open one, if the user asked for that or `auto` mode implies it. */
 export async function requestPush(login: Case): Promise<Ruling> {
   const { answer, application, challenge } = login;
   const isAsked = PUSH_KEYWORD.test(answer ?? '');
-  const isImplied = answer === undefined && (application.mode === 'auto' || challenge !== undefined);
+  const isImplied =
+    answer === undefined &&
+    (application.mode === 'auto' || challenge !== undefined || login.person.passed !== undefined);
   if (!hasDevice(login) || !(isAsked || isImplied)) return undefined;
 
   const ruling = await sendOrJoin(login);
@@ -110,7 +112,7 @@ async function send(login: Case, { number }: Matching, joinKey: Buffer | null): 
 
 /** A number is either typed with the password, or made here and shown at a prompt. */
 function matchingFor(login: Case): Matching | Denial {
-  const wanted = login.application.policy.number_matching;
+  const wanted = login.policy.number_matching;
   const typed = PUSH_KEYWORD.exec(login.answer ?? '')?.[1];
   if (typed !== undefined && wanted !== 'prompt') return { number: Number(typed), isShown: false };
   if (wanted === 'off') return { number: null, isShown: false };

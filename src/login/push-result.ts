@@ -6,6 +6,7 @@ import type { Case, Claim, Ruling } from './case.js';
 import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
 import { isPushSuspended } from './push-backoff.js';
+import { hasDevice } from './push-request.js';
 import type { Attempt, LoginContext } from './types.js';
 
 type Awaited = NonNullable<Claim['awaited']>;
@@ -53,5 +54,8 @@ export async function honourPushAnswer(login: Case): Promise<Ruling> {
   if (!(await tables.tokens.touch(collected.device ?? '', user.id, now))) {
     return deny({ denied: 'factor_unavailable', hint: 'The device that approved has since been removed.' });
   }
-  return passFactor(login);
+  // The policy may have changed, or the hour, while the push was open.
+  if (!hasDevice(login))
+    return deny({ denied: 'factor_not_allowed', hint: 'Policy no longer counts a push for this login.' });
+  return passFactor(login, 'push');
 }

@@ -16,13 +16,13 @@ export async function reuseRecentFactor(login: Case): Promise<Ruling> {
 
 /** Reuse never extends these: only a second factor does. */
 export async function notePassedFactor(login: Case): Promise<void> {
-  const { attempt, application, tables, now } = login;
+  const { attempt, policy, tables, now } = login;
   const { repeatWindow } = attempt.request;
   if (repeatWindow || (repeatWindow === 0 && login.collected)) {
     await tables.marks.set(repeatMark(login), now + (repeatWindow || SUSPECT_REPEAT_WITHIN));
   }
   const remembered = rememberMark(login);
-  if (remembered) await tables.marks.set(remembered, now + application.policy.remember);
+  if (remembered) await tables.marks.set(remembered, now + policy.remember);
 }
 
 export async function looksRepeated(login: Case): Promise<boolean> {
@@ -35,9 +35,18 @@ function repeatMark({ vault, application, user, attempt: { request } }: Case): B
   return vault.fingerprint('repeat', application.name, user.id, user.revokedAt ?? 0, repeatWindow, source, field);
 }
 
-function rememberMark({ vault, application, user, attempt: { request } }: Case): Buffer | undefined {
-  const { remember } = application.policy;
+function rememberMark({ vault, application, policy, demand, user, attempt: { request } }: Case): Buffer | undefined {
+  const { remember } = policy;
   // With no password checked, the station alone would be enough to get in.
   if (!remember || !request.station || !application.check_password) return undefined;
-  return vault.fingerprint('remember', application.name, user.id, user.revokedAt ?? 0, remember, request.station);
+  // A text message by day does not stand for the token that a rule wants by night.
+  return vault.fingerprint(
+    'remember',
+    application.name,
+    user.id,
+    user.revokedAt ?? 0,
+    remember,
+    request.station,
+    JSON.stringify(demand.steps),
+  );
 }

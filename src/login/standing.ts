@@ -5,8 +5,8 @@ import type { User } from '../store/users.js';
 export type Standing = 'active' | 'bypass' | 'disabled' | 'expired' | 'locked';
 
 /** A user's status as it holds at `now`. */
-export function standingOf({ status, expiresAt, lockedUntil, bypassUntil }: User, now: number): Standing {
-  if (status === 'disabled') return 'disabled';
+export function standingOf({ status, expiresAt, lockedUntil, bypassUntil, leftAt }: User, now: number): Standing {
+  if (status === 'disabled' || leftAt !== null) return 'disabled';
   if (expiresAt !== null && expiresAt <= now) return 'expired';
   if (lockedUntil !== null && lockedUntil > now) return 'locked';
   return status === 'bypass' && (bypassUntil ?? FOREVER) > now ? 'bypass' : 'active';
@@ -15,7 +15,7 @@ export function standingOf({ status, expiresAt, lockedUntil, bypassUntil }: User
 export function barredByStanding(user: User, now: number): Denial | undefined {
   switch (standingOf(user, now)) {
     case 'disabled':
-      return { denied: 'user_disabled' };
+      return { denied: user.status === 'disabled' ? 'user_disabled' : 'user_left' };
     case 'expired':
       return { denied: 'user_expired' };
     case 'locked':

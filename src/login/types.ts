@@ -1,25 +1,31 @@
 import type { Application } from '../config/application-schema.js';
 import type { WrittenDn } from '../config/fields.js';
+import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import type { Outage } from '../core/errors.js';
 import type { Log } from '../core/log.js';
 import type { AcceptReason, ChallengeReason, Denial, DenialReason, OutageReason } from '../core/reasons.js';
 import type { Trace } from '../core/trace.js';
+import type { Messenger } from '../delivery/messenger.js';
 import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
 import type { Group, Identity, Verdict } from '../directory/directory.js';
 import type { Push } from '../store/pushes.js';
 import type { Store } from '../store/store.js';
 import type { Attribute } from '../wire/radius/packet.js';
-import type { Claim } from './case.js';
+import type { Case, Claim } from './case.js';
+import type { Notice } from './notice.js';
 import type { PasswordThrottle } from './password-throttle.js';
+import type { Places } from './places.js';
 
 export interface LoginContext {
   store: Store;
   directories: Directories;
   throttle: PasswordThrottle;
   webPush: WebPush;
-  publicUrl: string | undefined;
+  messenger: Messenger;
+  places: Places;
+  config: Config;
   /** Aborted when the daemon can wait for pushes no longer. */
   stopping: AbortSignal;
   clock: Clock;
@@ -53,6 +59,8 @@ export interface LoginRequest {
   /** The client only proves that it knows the password, as in MS-CHAPv2. `checkPassword` has the proof checked. */
   hidesPassword?: boolean;
   mayChangePassword?: boolean;
+  /** Nothing was typed, and nothing will be kept. */
+  isPreview?: boolean;
   /** Those of a RADIUS request, for an upstream server. */
   attributes?: Attribute[];
   trace?: Trace;
@@ -71,6 +79,8 @@ export interface Person {
   granted?: Attribute[];
   /** Present until the password has been changed. */
   expired?: ExpiredPassword;
+  /** The factors passed so far, where policy wants several in a row. */
+  passed?: string[];
 }
 
 /** A login under way. Each step adds what it learns, so that the audit record has it however the login ends. */
@@ -80,11 +90,15 @@ export interface Attempt {
   userName: string;
   userId?: number;
   factor?: string;
+  /** The hint, should this step accept. */
+  note?: string;
+  onCase?(login: Case): void;
 }
 
 export interface Accepted {
   result: 'accepted';
   reason: AcceptReason;
+  hint?: string;
   person: Person;
   /** Absent for a service account. */
   userId?: number;
@@ -97,7 +111,8 @@ export interface Challenged {
   state: Buffer;
   prompt: string;
   /** What the prompt says, for a client that words it itself. */
-  offersPush?: boolean;
+  offers?: string[];
+  question?: string;
   push?: Push;
   number?: number;
 }
@@ -109,6 +124,7 @@ export interface Denied {
   hint?: string;
   message?: string;
   link?: string;
+  notice?: Notice;
 }
 
 export interface Unavailable {

@@ -1,8 +1,11 @@
+import { Aliases } from './aliases.js';
 import { Audit } from './audit.js';
 import { BypassCodes } from './bypass-codes.js';
 import { Challenges } from './challenges.js';
+import { Counters } from './counters.js';
 import type { Sql } from './database.js';
 import { Devices } from './devices.js';
+import { Emergencies } from './emergencies.js';
 import { Imports } from './imports.js';
 import { Invitations } from './invitations.js';
 import { Leases } from './leases.js';
@@ -21,11 +24,16 @@ const EXPIRING = {
   sessions: 'fingerprint',
   challenges: 'fingerprint',
   marks: 'fingerprint',
+  counters: 'name',
+  emergencies: 'application',
   password_failures: 'realm, name_key, source',
 };
 
 /** Every table, on one connection. */
 export class Tables {
+  readonly aliases: Aliases;
+  readonly counters: Counters;
+  readonly emergencies: Emergencies;
   readonly audit: Audit;
   readonly bypassCodes: BypassCodes;
   readonly challenges: Challenges;
@@ -42,6 +50,9 @@ export class Tables {
   readonly users: Users;
 
   constructor(private readonly sql: Sql) {
+    this.aliases = new Aliases(sql);
+    this.counters = new Counters(sql);
+    this.emergencies = new Emergencies(sql);
     this.audit = new Audit(sql);
     this.bypassCodes = new BypassCodes(sql);
     this.challenges = new Challenges(sql);

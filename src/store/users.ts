@@ -14,6 +14,11 @@ export interface UserDetails {
   groupNames: string | null;
   displayName: string | null;
   email: string | null;
+  phone: string | null;
+  language: string | null;
+  /** Where codes are sent. Unlike the two above, these never follow the directory. */
+  codeEmail: string | null;
+  codePhone: string | null;
 }
 
 export interface User extends UserDetails {
@@ -33,6 +38,20 @@ export interface User extends UserDetails {
   pushBlockedUntil: number | null;
   /** When remembered logins were last ended. */
   revokedAt: number | null;
+  /** The growing delay after a wrong code. */
+  retryAt: number | null;
+  graceBeganAt: number | null;
+  /** When a sync first missed their entry. */
+  leftAt: number | null;
+  sealedPin: Buffer | null;
+  pinSetAt: number | null;
+  /** A channel that an administrator has opened for a while. */
+  fallbackChannel: string | null;
+  fallbackUntil: number | null;
+  /** These three are JSON. */
+  sentCode: string | null;
+  lastPlace: string | null;
+  passwordHistory: string | null;
   createdAt: number;
 }
 
@@ -40,6 +59,7 @@ export type NewUser = Pick<User, 'realm' | 'name' | 'createdAt'> & Partial<UserD
 export type UserChanges = Partial<Omit<User, 'id' | 'realm' | 'createdAt'>>;
 
 const FACTOR_TABLES = ['tokens', 'bypass_codes'];
+const PAGE = 500;
 const OPTIONAL = [
   'directoryId',
   'bypassUntil',
@@ -48,6 +68,10 @@ const OPTIONAL = [
   'groupNames',
   'displayName',
   'email',
+  'phone',
+  'language',
+  'codeEmail',
+  'codePhone',
 ] as const;
 const GIVEN = ['realm', 'name', 'status', 'createdAt', ...OPTIONAL];
 const INSERTED = [...GIVEN, 'nameKey', 'importId'];
@@ -61,6 +85,16 @@ const FIELDS = selectList([
   'pushStrikes',
   'pushBlockedUntil',
   'revokedAt',
+  'retryAt',
+  'graceBeganAt',
+  'leftAt',
+  'sealedPin',
+  'pinSetAt',
+  'fallbackChannel',
+  'fallbackUntil',
+  'sentCode',
+  'lastPlace',
+  'passwordHistory',
 ]);
 const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
 const INSERT = insertInto('users', INSERTED);
@@ -103,6 +137,14 @@ export class Users {
   page(realm: string, after: string, limit: number): Promise<User[]> {
     const text = `${SELECT} AND realm = ? AND name_key > ? ORDER BY name_key LIMIT ?`;
     return this.sql.rows(text, realm, nameKey(after), limit);
+  }
+
+  async *pages(realm: string): AsyncGenerator<User[]> {
+    let page: User[] = [];
+    do {
+      page = await this.page(realm, page.at(-1)?.name ?? '', PAGE);
+      yield page;
+    } while (page.length === PAGE);
   }
 
   /** Gives nothing if the name is taken. A row that an import is only staging is taken over, and made live. */

@@ -1,9 +1,10 @@
 import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
 import { Outage } from '../../core/errors.js';
+import { nameFault } from '../../core/names.js';
 import type { Denial } from '../../core/reasons.js';
 import { ANY_ENTRY, allOf, equals } from '../../wire/ldap/filter.js';
 import type { SearchEntry } from '../../wire/ldap/responses.js';
-import type { Identity } from '../directory.js';
+import type { Contact, Identity } from '../directory.js';
 
 const ACCOUNT_DISABLED = 0x2;
 /** Active Directory counts 100 ns ticks from 1601. */
@@ -27,6 +28,7 @@ export class UserEntries {
   constructor(
     private readonly config: LdapDirectoryConfig,
     isAd: boolean,
+    private readonly readsContact: boolean,
   ) {
     this.isActiveDirectory = isAd;
     this.nameAttribute = config.username_attribute ?? (isAd ? 'sAMAccountName' : 'uid');
@@ -36,7 +38,12 @@ export class UserEntries {
     const state = isAd
       ? ['sAMAccountName', 'objectSid', 'primaryGroupID', 'userAccountControl', 'accountExpires']
       : ['gidNumber'];
-    this.attributes = [this.nameAttribute, this.idAttribute, ...state];
+    this.attributes = [
+      this.nameAttribute,
+      this.idAttribute,
+      ...state,
+      ...(readsContact ? Object.values(config.attributes) : []),
+    ];
     // A computer is a user too, and a contact a person; only both together mean someone who logs in.
     this.accountFilter = isAd ? equals('objectClass', 'user') : ANY_ENTRY;
     const person = isAd ? [equals('objectCategory', 'person')] : [];
@@ -49,11 +56,29 @@ export class UserEntries {
     ];
     // Where no password is checked, nothing else would keep the DN of a group or a folder from logging in.
     const barred: Denial | undefined = name === entry.dn ? { denied: 'unknown_user' } : barIn(entry);
-    return { id: this.#idOf(entry), name, aliases, dn: entry.dn, barred, primaryGroup: primaryGroupOf(entry) };
+    return {
+      id: this.#idOf(entry),
+      name,
+      aliases,
+      dn: entry.dn,
+      barred,
+      primaryGroup: primaryGroupOf(entry),
+      contact: this.#contactOf(entry),
+    };
   }
 
   idFilter(id: string): Buffer {
     return equals(this.idAttribute, id.startsWith(BINARY_ID) ? Buffer.from(id.slice(BINARY_ID.length), 'hex') : id);
+  }
+
+  #contactOf(entry: SearchEntry): Contact | undefined {
+    if (!this.readsContact) return undefined;
+    const read = (attribute: string): string | undefined => {
+      const text = entry.text(attribute)?.trim();
+      return text && !nameFault(text) ? text : undefined;
+    };
+    const { display_name, email, phone, language } = this.config.attributes;
+    return { displayName: read(display_name), email: read(email), phone: read(phone), language: read(language) };
   }
 
   #idOf(entry: SearchEntry): string {

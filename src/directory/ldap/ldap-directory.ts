@@ -4,7 +4,7 @@ import type { Log } from '../../core/log.js';
 import { nameKey } from '../../core/names.js';
 import { type Denial, isDenial } from '../../core/reasons.js';
 import { type Dn, domainOf, isWithin, parseDn, sameDn } from '../../wire/ldap/dn.js';
-import { ANY_ENTRY, allOf, anyOf, equals } from '../../wire/ldap/filter.js';
+import { ANY_ENTRY, allOf, anyOf, equals, present } from '../../wire/ldap/filter.js';
 import { Oid, ResultCode, Scope } from '../../wire/ldap/protocol.js';
 import type { SearchEntry } from '../../wire/ldap/responses.js';
 import type { ChangeRefusal, Directory, Group, Identity, PasswordChange } from '../directory.js';
@@ -14,6 +14,7 @@ import { changePassword } from './change-password.js';
 import { UserEntries } from './entries.js';
 import { domainBase, GroupFinder } from './groups.js';
 import type { Answer } from './link.js';
+import { searchInPages } from './paging.js';
 import { Searcher } from './searcher.js';
 import { Servers } from './servers.js';
 
@@ -33,6 +34,7 @@ export class LdapDirectory implements Directory {
   constructor(
     readonly config: LdapDirectoryConfig,
     log: Log,
+    private readonly readsContact = false,
   ) {
     this.servers = new Servers(config, log);
     this.#knowsKind = config.type !== 'auto';
@@ -99,6 +101,21 @@ export class LdapDirectory implements Directory {
     return this.groups.of(identity);
   }
 
+  async *everyone(): AsyncGenerator<Identity[]> {
+    await this.learnKind();
+    const entries = new UserEntries(this.config, this.entries.isActiveDirectory, true);
+    const filter = allOf(entries.userFilter, present(entries.nameAttribute));
+    const request = {
+      base: this.config.base_dn.text,
+      scope: Scope.Subtree,
+      sizeLimit: 0,
+      filter,
+      attributes: entries.attributes,
+    };
+    for await (const page of searchInPages(this.servers, this.searcher, request))
+      yield page.map((entry) => entries.identityOf(entry));
+  }
+
   checkHealth(): Promise<unknown> {
     return this.read(this.config.base_dn.text, ['1.1']);
   }
@@ -115,7 +132,7 @@ export class LdapDirectory implements Directory {
   }
 
   #readAs(isActiveDirectory: boolean): void {
-    this.entries = new UserEntries(this.config, isActiveDirectory);
+    this.entries = new UserEntries(this.config, isActiveDirectory, this.readsContact);
     this.groups = new GroupFinder(this.config, isActiveDirectory, (base, filter, attributes) =>
       this.#findAll(base, filter, attributes),
     );

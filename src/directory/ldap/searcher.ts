@@ -38,6 +38,11 @@ export class Searcher {
     });
   }
 
+  /** A new link, bound as the read-only account. */
+  openLink(): Promise<Link> {
+    return this.servers.open((link) => this.#bindAsReader(link));
+  }
+
   close(): void {
     this.#link?.retire();
     this.#opening?.then(
@@ -49,7 +54,7 @@ export class Searcher {
   async #searchAnew(operation: Buffer): Promise<Answer> {
     const faults: string[] = [];
     while (faults.length < this.servers.config.urls.length) {
-      const link = await this.#openLink();
+      const link = await this.#sharedLink();
       try {
         return await this.#send(link, operation);
       } catch (error) {
@@ -66,13 +71,11 @@ export class Searcher {
     return answer;
   }
 
-  async #openLink(): Promise<Link> {
+  async #sharedLink(): Promise<Link> {
     if (this.#link?.isOpen) return this.#link;
-    this.#opening ??= this.servers
-      .open((link) => this.#bindAsReader(link))
-      .finally(() => {
-        this.#opening = undefined;
-      });
+    this.#opening ??= this.openLink().finally(() => {
+      this.#opening = undefined;
+    });
     this.#link = await this.#opening;
     return this.#link;
   }

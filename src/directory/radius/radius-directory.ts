@@ -8,6 +8,7 @@ import type { Store } from '../../store/store.js';
 import { type Attribute, Code, MAX_VALUE_BYTES, Type } from '../../wire/radius/packet.js';
 import { valuesOf } from '../../wire/radius/vendor.js';
 import type { CheckContext, Directory, Group, Identity, Verdict } from '../directory.js';
+import { recordsAsIdentities } from '../local.js';
 import { accountingAttributes, grantedAttributes, requestAttributes } from './passing.js';
 import { Upstream, type UpstreamReply } from './upstream.js';
 import { denialIn, replyMessageOf } from './verdict.js';
@@ -88,6 +89,10 @@ export class RadiusDirectory implements Directory {
 
   async groupsOf(identity: Identity): Promise<Group[]> {
     return this.lookup?.groupsOf(identity) ?? [];
+  }
+
+  everyone(): AsyncIterable<Identity[]> {
+    return this.lookup?.everyone() ?? recordsAsIdentities(this.store, this.config.realm);
   }
 
   watch(): void {

@@ -13,6 +13,7 @@ export const BACKED_UP: Record<string, string> = {
   sealed_keys: 'name',
   imports: 'id',
   users: 'id',
+  aliases: 'name_key',
   tokens: 'id',
   devices: 'serial',
   bypass_codes: 'id',

@@ -1,0 +1,97 @@
+import { CHANNELS, type FactorName } from '../core/factor-names.js';
+import { didYouMean } from '../core/suggest.js';
+import type { WrittenApplication } from './application-schema.js';
+import type { Finding, KeyPath } from './faults.js';
+import type { WrittenPolicy } from './policy-schema.js';
+import type { WrittenRule } from './rule-schema.js';
+import type { WrittenConfig } from './schema.js';
+
+/** Every policy in the file, those of groups too. */
+export function policiesIn({
+  policy,
+  portal,
+  applications,
+}: WrittenConfig): { path: KeyPath; policy: WrittenPolicy }[] {
+  const outer = [
+    { path: ['policy'], policy },
+    { path: ['portal', 'policy'], policy: portal.policy },
+    ...Object.entries(applications).map(([name, one]) => ({
+      path: ['applications', name, 'policy'],
+      policy: one.policy,
+    })),
+  ];
+  return outer.flatMap(({ path, policy: one }) =>
+    one
+      ? [
+          { path, policy: one },
+          ...(one.groups ?? []).map((inner, index) => ({ path: [...path, 'groups', index], policy: inner })),
+        ]
+      : [],
+  );
+}
+
+export function* checkPolicies(config: WrittenConfig): Generator<Finding> {
+  for (const { path, policy } of policiesIn(config)) {
+    yield* checkChannels([...path, 'factors'], policy.factors, config);
+    for (const [index, rule] of policy.rules?.entries() ?? []) {
+      const at = [...path, 'rules', index];
+      yield* checkChannels(at, rule.factors ?? rule.steps?.flat(), config);
+      if ((rule.countries || rule.except_countries || rule.impossible_travel) && !config.geoip_file)
+        yield { path: at, needs: ['geoip_file'], message: 'needs geoip_file' };
+      if (isUnconditional(rule) && index + 1 < (policy.rules?.length ?? 0))
+        yield { path: at, warning: true, message: 'matches every login, so the rules after it are never reached' };
+      if (isUnconditional(rule) && rule.action === 'allow' && !path.includes('groups'))
+        yield { path: at, warning: true, message: 'lets everyone in with a password alone' };
+    }
+  }
+}
+
+function isUnconditional({ name, action, factors, steps, ...conditions }: WrittenRule): boolean {
+  return Object.keys(conditions).length === 0;
+}
+
+function* checkChannels(
+  path: KeyPath,
+  factors: FactorName[] | undefined,
+  { delivery }: WrittenConfig,
+): Generator<Finding> {
+  for (const channel of CHANNELS.filter((name) => factors?.includes(name))) {
+    const key = channel === 'email' ? 'mail' : channel;
+    if (!delivery[key]) yield { path, needs: ['delivery'], message: `names ${channel}, which needs delivery.${key}` };
+  }
+}
+
+/** Paths start at the application. */
+export function* checkApplicationPolicy(
+  application: WrittenApplication,
+  hasGroups: boolean,
+  { policy, delivery }: WrittenConfig,
+): Generator<Finding> {
+  const { pin, check_password } = application;
+  if ((pin === 'before' || pin === 'after') && check_password)
+    yield { path: ['pin'], message: 'takes the place of the password, so it needs "check_password: false"' };
+  if (pin === 'positional' && !delivery.mail && !delivery.sms && !delivery.voice)
+    yield { path: ['pin'], needs: ['delivery'], message: 'needs a way to send the digits; see delivery' };
+  if (application.realms && application.ldap)
+    yield {
+      path: ['realms'],
+      message: 'cannot go with an ldap section, since a connection is relayed to one directory',
+    };
+
+  const namesGroups = (one?: WrittenPolicy): boolean =>
+    Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
+  if (!hasGroups && (namesGroups(policy) || namesGroups(application.policy))) {
+    const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
+    yield { path: ['directory'], needs: ['directories'], message };
+  }
+}
+
+export function* checkRealms(
+  { realms = {} }: { realms?: Record<string, string> },
+  directoryNames: string[],
+): Generator<Finding> {
+  for (const [realm, name] of Object.entries(realms)) {
+    if (!directoryNames.includes(name))
+      yield { path: ['realms', realm], message: `no directory is named "${name}"${didYouMean(name, directoryNames)}` };
+  }
+}

@@ -1,0 +1,77 @@
+import type { FactorName } from '../core/factor-names.js';
+import { credentialsOf, credentialsToAnswer, isEnrolled } from '../factors/credentials.js';
+import type { Credential, FactorContext } from '../factors/factor.js';
+import { isPinDue } from '../factors/pin.js';
+import { sentCodes } from '../factors/sent-code.js';
+import type { User } from '../store/users.js';
+import type { Case, Claim } from './case.js';
+import type { Place } from './places.js';
+import { demandOf, policyFor } from './policy.js';
+import type { Attempt, LoginContext } from './types.js';
+
+/** Gathers what the rules of a login look at: the policy that holds, what it demands, and what the user has to meet it. */
+export async function openCase(
+  attempt: Attempt,
+  claim: Claim,
+  user: User,
+  context: FactorContext,
+  site: LoginContext,
+): Promise<Case> {
+  const { request } = attempt;
+  const { application } = request;
+  const { person, answer, challenge, stage } = claim;
+  const { tables, vault, now } = context;
+  const { config, places, messenger } = site;
+
+  const pinIsDue = application.pin !== undefined && isPinDue(user, config.pins, now);
+  const needsFactor = Boolean(request.needsFactor || person.expired || person.passed || pinIsDue);
+  const policy = policyFor(application.policy, person.groups);
+  let found: Place | undefined;
+  const place = (): Place => {
+    found ??= places.of(request.station);
+    return found;
+  };
+  const demand = demandOf(policy, {
+    groups: person.groups,
+    place,
+    lastPlace: user.lastPlace,
+    now,
+    timeZone: config.time_zone,
+    needsFactor,
+  });
+  const stepsLeft = demand.steps.filter(
+    (step) => !person.passed?.some((factor) => step.includes(factor as FactorName)),
+  );
+  const counts = ({ factor }: Credential): boolean => stepsLeft.some((step) => step.includes(factor as FactorName));
+
+  let stored = await credentialsToAnswer(answer, user, context);
+  if (!stored.some((one) => one.isUsable && counts(one))) stored = await credentialsOf(user, context);
+  // Whoever has only the password can often set an address in the directory, so one is taken on trust only as a first factor to enrol with.
+  const isNew =
+    !isEnrolled(user, stored) && !stored.some(({ isUsable }) => isUsable) && !user.codeEmail && !user.codePhone;
+  const reach = { application: application.name, messenger, unpinned: isNew ? person.identity.contact : undefined };
+  const held = [...stored, ...sentCodes(user, reach, context)];
+
+  return {
+    person,
+    answer,
+    challenge,
+    stage,
+    isFirstStep: claim.userId === undefined && !claim.awaited,
+    tables,
+    vault,
+    now,
+    site,
+    attempt,
+    application,
+    user,
+    policy,
+    demand,
+    stepsLeft,
+    place,
+    needsFactor,
+    pinIsDue,
+    held,
+    credentials: held.filter(counts),
+  };
+}

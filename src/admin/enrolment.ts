@@ -11,7 +11,8 @@ import { barredByStanding } from '../login/standing.js';
 import type { StoredInvitation } from '../store/invitations.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import { encodeSeed, otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
+import { encodeSeed } from '../wire/files/seeds.js';
+import { otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
 import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
@@ -29,7 +30,12 @@ export interface EnrolmentLink {
 }
 
 /** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
-export async function createEnrolmentLink(admin: Admin, name: string, valid: string): Promise<EnrolmentLink> {
+export async function createEnrolmentLink(
+  admin: Admin,
+  name: string,
+  valid: string,
+  note?: string,
+): Promise<EnrolmentLink> {
   const publicUrl = publicUrlFor(admin);
   const expiresAt = parseTime(valid, admin.clock());
   if (expiresAt <= admin.clock()) throw new Refusal('invalid', 'the link would have expired already');
@@ -44,7 +50,13 @@ export async function createEnrolmentLink(admin: Admin, name: string, valid: str
     }
     await tables.invitations.removeAll(user.id);
     const url = await inviteByLink(publicUrl, user.id, 'admin', expiresAt, factorContext(admin, tables));
-    await recordChange(admin, tables, 'enroll_link_created', user, `Expires ${isoTime(expiresAt)}.`);
+    await recordChange(
+      admin,
+      tables,
+      'enroll_link_created',
+      user,
+      `Expires ${isoTime(expiresAt)}.${note ? ` ${note}` : ''}`,
+    );
     return {
       url,
       user: user.name,

@@ -1,7 +1,10 @@
 import { BadFile, Refusal } from '../core/errors.js';
 import { stageImport } from '../store/staging.js';
-import { readTable } from '../wire/files/table.js';
-import { decodeSeed, readToken, TOKEN_COLUMNS } from '../wire/files/token-fields.js';
+import type { Tables } from '../store/tables.js';
+import { SEED_ENCODINGS } from '../wire/files/seeds.js';
+import { oneOf } from '../wire/files/token-fields.js';
+import { readTokenFile, TOKEN_FORMATS } from '../wire/files/tokens/read-token-file.js';
+import type { TokenFile } from '../wire/files/tokens/token-file.js';
 import { type Admin, recordChange } from './admin.js';
 import {
   checkRows,
@@ -11,29 +14,38 @@ import {
   MAX_LOOKED_UP,
   uniqueness,
 } from './import.js';
-import { recordOf } from './lookup.js';
+import { recordOf, type Subject } from './lookup.js';
 import { alreadyStored, sealToken, serialFor } from './tokens.js';
 
-/** All or nothing. Users are made as needed, and a token that is already stored is never overwritten. */
-export async function importTokens(
-  admin: Admin,
-  text: string,
-  { dryRun = false, onProgress }: ImportOptions,
-): Promise<ImportReport> {
-  const { store, clock } = admin;
-  const table = await readTable(text, {
-    columns: TOKEN_COLUMNS,
-    required: ['username', 'secret'],
-    read: ({ username = '', secret = '', ...fields }) => ({ username, spec: readToken(fields, decodeSeed(secret)) }),
-  });
+export interface TokenImportOptions extends ImportOptions {
+  /** By default it is recognised from the content. */
+  format?: string;
+  seedEncoding?: string;
+  /** Whose the file's one token is. */
+  user?: string;
+  /** These two open an encrypted PSKC file. The key is in hexadecimal. */
+  key?: string;
+  passphrase?: string;
+}
 
-  const names = new ImportedNames(admin, table.rows.length);
+/**
+ * All or nothing. Users are made as needed, a token without one goes to the stock, and a token that is already
+ * stored is never overwritten. Throws a Question if an option is needed that was not given.
+ */
+export async function importTokens(admin: Admin, text: string, options: TokenImportOptions): Promise<ImportReport> {
+  const { store, clock } = admin;
+  const { dryRun = false, onProgress } = options;
+  const file = await readFile(text, options, clock());
+
+  const names = new ImportedNames(admin, file.rows.length);
   // Staging finds a stored serial too, but stops at the first. A dry run lists them all, however large the file.
-  const checksSerials = dryRun || table.rows.length <= MAX_LOOKED_UP;
+  const checksSerials = dryRun || file.rows.length <= MAX_LOOKED_UP;
   const requireUnique = uniqueness('token');
-  const items = await checkRows(table, async ({ username, spec }, line) => {
-    const subject = await names.subject(username);
-    const serial = serialFor(store.vault, subject, spec);
+  const items = await checkRows(file, async ({ username, spec }, line) => {
+    const name = options.user ?? username;
+    const subject = name === undefined ? undefined : await names.subject(name);
+    const serial = subject ? serialFor(store.vault, subject, spec) : spec.serial;
+    if (serial === undefined) throw new Refusal('invalid', 'the token has no user and no serial; give --user');
     requireUnique(serial, line);
     if (checksSerials && (await store.read.tokens.bySerial(serial)))
       throw new Refusal('conflict', alreadyStored(spec, serial));
@@ -46,19 +58,42 @@ export async function importTokens(
       onProgress,
       prepare: (item) => ({ item, token: sealToken(admin, item.serial, item.spec) }),
       async stage(tables, { item: { subject, spec, serial, line }, token }, importId) {
-        const { realm, name, identity } = subject;
-        const userId =
-          (identity && (await recordOf(tables, subject))?.id) ??
-          (await tables.users.stage(
-            { realm, name, directoryId: identity?.id, createdAt: token.createdAt },
-            importId,
-          )) ??
-          (await tables.users.idOf(realm, name));
+        const userId = subject ? await stagedUserId(tables, subject, token.createdAt, importId) : null;
         const isAdded = userId !== undefined && (await tables.tokens.add(token, userId, importId));
         if (!isAdded) throw new BadFile([{ line, message: alreadyStored(spec, serial) }]);
       },
       finish: (tables) => recordChange(admin, tables, 'tokens_imported', undefined, `Count ${items.length}.`),
     });
   }
-  return { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored, warnings: names.warnings };
+  const expired = items.filter(({ spec }) => spec.expiresAt !== undefined && spec.expiresAt <= clock()).length;
+  const warnings = [...(file.warnings ?? []), ...names.warnings];
+  if (expired > 0) warnings.push(`Expired already: ${expired} of ${items.length}. "token expire" sets another date.`);
+  return { imported: items.length, dry_run: dryRun, ignored_columns: file.ignored ?? [], warnings };
+}
+
+async function readFile(text: string, options: TokenImportOptions, now: number): Promise<TokenFile> {
+  const { key, passphrase, user } = options;
+  const format = options.format ? oneOf('format', options.format, TOKEN_FORMATS) : undefined;
+  const encoding = options.seedEncoding?.trim().toLowerCase();
+  const seedEncoding = encoding === undefined ? undefined : oneOf('seed encoding', encoding, SEED_ENCODINGS);
+  const file = await readTokenFile(text, { now, seedEncoding, key, passphrase }, format);
+  // Only a table reports the columns that it ignored, and an empty table has a message of its own.
+  if (file.rows.length === 0 && !file.ignored) throw new BadFile([{ line: 1, message: 'the file holds no token' }]);
+  if (user !== undefined && file.rows.length > 1)
+    throw new Refusal('invalid', `--user is for a file with one token, and this has ${file.rows.length}`);
+  return file;
+}
+
+async function stagedUserId(
+  tables: Tables,
+  subject: Subject,
+  createdAt: number,
+  importId: number,
+): Promise<number | undefined> {
+  const { realm, name, identity } = subject;
+  return (
+    (identity && (await recordOf(tables, subject))?.id) ??
+    (await tables.users.stage({ realm, name, directoryId: identity?.id, createdAt }, importId)) ??
+    (await tables.users.idOf(realm, name))
+  );
 }

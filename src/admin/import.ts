@@ -1,10 +1,9 @@
 import { BadFile, type LineFault, Refusal } from '../core/errors.js';
-import { printable } from '../core/names.js';
+import { noteFault } from '../wire/files/faults.js';
 import type { Table } from '../wire/files/table.js';
 import { type Admin, hasEntries } from './admin.js';
 import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
-const MAX_FAULTS = 100;
 export const MAX_LOOKED_UP = 5000;
 
 export interface ImportOptions {
@@ -55,7 +54,7 @@ export class ImportedNames {
 
 /** Runs `check` on every row before anything is written, and reports all the refusals together. */
 export async function checkRows<Item, Checked>(
-  { rows }: Table<Item>,
+  { rows }: Pick<Table<Item>, 'rows'>,
   check: (item: Item, line: number) => Promise<Checked>,
 ): Promise<Checked[]> {
   if (rows.length === 0) throw new BadFile([{ line: 1, message: 'there is a header, but no rows' }]);
@@ -65,9 +64,7 @@ export async function checkRows<Item, Checked>(
     try {
       checked.push(await check(item, line));
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      faults.push({ line, message: printable(error.message) });
-      if (faults.length === MAX_FAULTS) throw new BadFile([...faults, { line, message: 'stopped reading here' }]);
+      noteFault(faults, line, error);
     }
   }
   if (faults.length > 0) throw new BadFile(faults);

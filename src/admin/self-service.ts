@@ -10,11 +10,12 @@ import { barredByStanding } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
 import type { Device } from '../store/devices.js';
 import type { Tables } from '../store/tables.js';
-import type { Token } from '../store/tokens.js';
+import { isUsableToken, type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
-import { checkedLabel, dropToken } from './tokens.js';
+import { spendToResync } from './token-stock.js';
+import { checkedLabel, takeFromUser } from './tokens.js';
 
 export const SESSION_LENGTH = 15 * MINUTE;
 const RECOVERY_CODES = 10;
@@ -48,15 +49,14 @@ export class SelfService {
     return {
       user: user.name,
       issuer: config.issuer,
-      authenticators: (await store.read.tokens.of(user.id)).map(
-        ({ serial, isDevice, type, label, createdAt, lastUsedAt }) => ({
-          serial,
-          kind: isDevice ? 'push' : type,
-          label,
-          created: new Date(createdAt).toISOString(),
-          last_used: isoTime(lastUsedAt),
-        }),
-      ),
+      authenticators: (await store.read.tokens.of(user.id)).map((token) => ({
+        serial: token.serial,
+        kind: token.isDevice ? 'push' : token.type,
+        state: tokenState(token, clock()),
+        label: token.label,
+        created: new Date(token.createdAt).toISOString(),
+        last_used: isoTime(token.lastUsedAt),
+      })),
       may_remove_last: isFactorOptional(this.admin, user),
       recovery_codes: codes.filter((code) => isUsableCode(code, clock())).length,
       push_suspended: isPushSuspended(user),
@@ -74,6 +74,20 @@ export class SelfService {
   remove(serial: string): Promise<void> {
     return this.#change(async (tables, user, admin) => {
       await giveUpToken(admin, tables, user, serial, this.#session);
+    });
+  }
+
+  resync(serial: string, first: string, second: string): Promise<void> {
+    return this.#change(async (tables, user, admin) => {
+      const token = ownToken(await tables.tokens.of(user.id), serial);
+      if (!isUsableToken(token, admin.clock()))
+        throw new Refusal('conflict', `This token is ${tokenState(token, admin.clock())}. Ask your help desk.`);
+      if (!(await spendToResync(admin, tables, token, first, second)))
+        throw new Refusal(
+          'invalid',
+          'Those are not two new codes in a row from this token. Try again with the next two.',
+        );
+      await recordChange(admin, tables, 'token_resynced', user, `Serial ${serial}.`);
     });
   }
 
@@ -144,7 +158,11 @@ async function giveUpToken(
 ): Promise<void> {
   const tokens = await tables.tokens.of(user.id);
   const token = ownToken(tokens, serial);
-  if (tokens.length > 1) return dropToken(admin, tables, user, token, keepSession);
+  const usable = tokens.filter((own) => isUsableToken(own, admin.clock()));
+  if (usable.some((own) => own !== token)) return takeFromUser(admin, tables, user, token, keepSession);
+  // Becoming unenrolled must not be a way out of a suspension.
+  if (usable.length < tokens.length)
+    throw new Refusal('conflict', 'You have no other authenticator that works. Add one before you remove this.');
   if (!isFactorOptional(admin, user))
     throw new Refusal('conflict', 'This is your only authenticator. Add another before you remove it.');
   // Staying enrolled with nothing left would lock them out of what a password alone opens.

@@ -6,7 +6,7 @@ import type { User } from '../store/users.js';
 import { type Admin, hasEntries, ownerOf, realmsOf, recordChange } from './admin.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject } from './lookup.js';
 import { changesFor, describeSettings, hashedPassword, type UserSettings } from './user-settings.js';
-import { type BypassCodeView, bypassCodeView, type TokenView, tokenView, type UserView, userView } from './views.js';
+import { type BypassCodeView, bypassCodeView, type TokenView, tokenViewsOf, type UserView, userView } from './views.js';
 
 const PAGE = 500;
 const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
@@ -101,7 +101,7 @@ export async function showUser(admin: Admin, name: string): Promise<UserDetail> 
   const user = await existingRecord(read, await knownSubject(admin, name));
   return {
     ...(await userView(admin, user)),
-    tokens: (await read.tokens.of(user.id)).map((token) => tokenView(token, user)),
+    tokens: await tokenViewsOf(admin, user),
     bypass_codes: (await read.bypassCodes.of(user.id)).map(bypassCodeView),
   };
 }

@@ -1,4 +1,5 @@
 import { FOREVER, isoTime } from '../core/clock.js';
+import type { Algorithm, TokenState } from '../core/otp.js';
 import type { Reason, Result } from '../core/reasons.js';
 import { localGroups } from '../directory/local.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
@@ -6,7 +7,8 @@ import { isPushSuspended } from '../login/push-backoff.js';
 import { type Standing, standingOf } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
 import type { BypassCode } from '../store/bypass-codes.js';
-import type { Token } from '../store/tokens.js';
+import type { Tables } from '../store/tables.js';
+import { type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import type { Admin } from './admin.js';
 
@@ -59,35 +61,67 @@ export async function userView({ store, clock }: Admin, user: User): Promise<Use
   };
 }
 
-export interface TokenView extends Pick<Token, 'serial' | 'algorithm' | 'digits' | 'label'> {
+export interface TokenView extends Pick<Token, 'serial' | 'label'> {
   /** `push` is a paired device, which also shows TOTP codes. */
   type: Token['type'] | 'push';
-  user: string;
-  realm: string;
+  state: TokenState;
+  hardware: boolean;
+  user: string | null;
+  realm: string | null;
+  shared_with: string | null;
+  shared_realm: string | null;
+  algorithm: Algorithm | null;
+  digits: number | null;
   period: number | null;
   counter: number | null;
   drift: number | null;
+  suite: string | null;
+  public_id: string | null;
+  expires: Time;
   created: Time;
   last_used: Time;
 }
 
-export function tokenView(token: Token, user: User): TokenView {
-  const { serial, type, algorithm, digits, label } = token;
-  const isTimed = type === 'totp';
+export function tokenView(token: Token, [user, sharer]: User[], now: number): TokenView {
+  const { serial, type, label, profile } = token;
+  const isTimed = type === 'totp' || type === 'motp';
+  const isHmac = type !== 'yubico' && type !== 'motp';
   return {
     serial,
-    user: user.name,
-    realm: user.realm,
+    user: user?.name ?? null,
+    realm: user?.realm ?? null,
+    shared_with: sharer?.name ?? null,
+    shared_realm: sharer?.realm ?? null,
+    state: tokenState(token, now),
     type: token.isDevice ? 'push' : type,
-    algorithm,
-    digits,
+    hardware: token.isHardware === 1,
+    algorithm: isHmac ? token.algorithm : null,
+    digits: isHmac ? token.digits : null,
     period: isTimed ? token.period : null,
     counter: isTimed ? null : token.counter,
-    drift: isTimed ? Math.round(token.drift) || 0 : null,
+    drift: isTimed ? token.clockOffset + Math.round(token.drift) || 0 : null,
+    suite: type === 'ocra' ? profile : null,
+    public_id: type === 'yubico' ? profile : null,
     label,
+    expires: isoTime(token.expiresAt),
     created: isoTime(token.createdAt),
     last_used: isoTime(token.lastUsedAt),
   };
+}
+
+/** The token's user, then the account that shares it. */
+export async function holdersOf({ users }: Tables, { userId, sharedUserId }: Token): Promise<User[]> {
+  const holders: User[] = [];
+  for (const id of [userId, sharedUserId]) {
+    const user = id === null ? undefined : await users.byId(id);
+    if (user) holders.push(user);
+  }
+  return holders;
+}
+
+export async function tokenViewsOf({ store: { read }, clock }: Admin, user: User): Promise<TokenView[]> {
+  const tokens = await read.tokens.of(user.id);
+  return Promise.all(tokens.map(async (token) => tokenView(token, await holdersOf(read, token), clock())));
 }
 
 export interface BypassCodeView {

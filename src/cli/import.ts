@@ -9,10 +9,10 @@ import { complain, plural, print, warn } from './output.js';
 const MAX_FILE_BYTES = 256 * MEBIBYTE;
 const BAR_WIDTH = 30;
 
-type Importer = (admin: Admin, text: string, options: ImportOptions) => Promise<ImportReport>;
+type Importer = (admin: Admin, text: string, options: ImportOptions, command: Command) => Promise<ImportReport>;
 
-export function addImportCommand(group: Command, description: string, importer: Importer): void {
-  group
+export function addImportCommand(group: Command, description: string, importer: Importer): Command {
+  return group
     .command('import <file>')
     .description(description)
     .option('--dry-run', 'check the file and change nothing')
@@ -21,10 +21,15 @@ export function addImportCommand(group: Command, description: string, importer: 
       withAdmin(command, async (admin) => {
         const text = decodeText(readBounded(file, MAX_FILE_BYTES), encoding, 'save it as UTF-8, or give --encoding');
         if (process.stderr.isTTY && text.length > MEBIBYTE) complain('Checking the file');
-        const report = await importer(admin, text, {
-          dryRun,
-          onProgress: process.stderr.isTTY ? showProgress : undefined,
-        });
+        const report = await importer(
+          admin,
+          text,
+          {
+            dryRun,
+            onProgress: process.stderr.isTTY ? showProgress : undefined,
+          },
+          command,
+        );
         if (report.ignored_columns.length > 0) complain(`Columns not used: ${report.ignored_columns.join(', ')}`);
         for (const warning of report.warnings) warn(warning);
         await print(

@@ -1,54 +1,69 @@
-import type { Command } from 'commander';
-import { importTokens } from '../admin/import-tokens.js';
+import { type Command, Option } from 'commander';
 import { addToken, listTokens, removeToken } from '../admin/tokens.js';
+import { TOKEN_STATES } from '../core/otp.js';
+import { SEED_ENCODINGS } from '../wire/files/seeds.js';
 import { realmGroup, withAdmin } from './context.js';
-import { addImportCommand } from './import.js';
 import { print, printList, wantsJson, warn } from './output.js';
 import { printQrCode } from './qr.js';
 import { addSecretOptions, secretOption } from './secrets.js';
+import { addTokenFileCommands } from './token-files.js';
+import { addStockCommands } from './token-stock.js';
 
 export function addTokenCommands(program: Command): void {
   const group = realmGroup(program, 'token', 'manage authenticator apps and hardware tokens');
 
-  addSecretOptions(group.command('add <user>'), 'secret', 'the seed in Base32, in place of a new random one')
+  const adding = addSecretOptions(group.command('add <user>'), 'secret', 'the seed, in place of a new random one');
+  addSecretOptions(adding, 'pin', 'the PIN that is typed into an motp app')
     .description('give a user a token, and show its QR code')
-    .option('--type <type>', 'totp (the default) or hotp')
+    .option('--type <type>', 'totp (the default), hotp, yubico, motp or ocra')
+    .addOption(
+      new Option('--seed-encoding <name>', 'how the secret is written, by default base32').choices(SEED_ENCODINGS),
+    )
     .option('--digits <n>', '6 (the default), 7 or 8')
     .option('--algorithm <name>', 'sha1 (the default), sha256 or sha512; some apps know only sha1')
     .option('--period <seconds>', 'the TOTP step, by default 30')
     .option('--counter <n>', 'the next HOTP counter, by default 0')
     .option('--serial <serial>', 'the number printed on a hardware token')
+    .option('--suite <suite>', 'what an ocra token computes, such as OCRA-1:HOTP-SHA1-6:QN08')
+    .option('--public-id <modhex>', 'the letters that each code of a yubico token begins with')
+    .option('--private-id <hex>', "a yubico token's private id; its secret is the AES key in hexadecimal")
     .action((user: string, options, command: Command) =>
       withAdmin(command, async (admin) => {
-        const token = await addToken(admin, user, { ...options, secret: await secretOption(command, 'secret') });
-        if (!wantsJson(command)) await printQrCode(token.uri);
-        await print(
-          command,
-          token,
-          `Added the token ${token.serial} for ${token.user}. Scan the code with an authenticator app, or type in the secret.`,
-          `Secret: ${token.secret}`,
-          `URI:    ${token.uri}`,
-        );
+        const [secret, pin] = [await secretOption(command, 'secret'), await secretOption(command, 'pin')];
+        const token = await addToken(admin, user, { ...options, secret, pin });
+        const added = `Added the token ${token.serial} for ${token.user}.`;
+        if (token.uri === '') {
+          await print(command, token, added, ...(secret === undefined ? [`Secret: ${token.secret}`] : []));
+        } else {
+          if (!wantsJson(command)) await printQrCode(token.uri);
+          await print(
+            command,
+            token,
+            `${added} Scan the code with an authenticator app, or type in the secret.`,
+            `Secret: ${token.secret}`,
+            `URI:    ${token.uri}`,
+          );
+        }
         warn(token.warning);
       }),
     );
 
-  addImportCommand(
-    group,
-    'add tokens from CSV: username, secret, and any of serial, type, digits, algorithm, period, counter',
-    importTokens,
-  );
+  addTokenFileCommands(group);
+  addStockCommands(group);
 
   group
     .command('list [user]')
     .description("list all tokens, or one user's")
     .option('--user <user>', 'the same as naming the user')
+    .addOption(new Option('--state <state>', 'only tokens in this state').choices(TOKEN_STATES))
     .action((user: string | undefined, options, command: Command) =>
       withAdmin(command, (admin) =>
-        printList(command, listTokens(admin, user ?? options.user), [
+        printList(command, listTokens(admin, user ?? options.user, options.state), [
           'serial',
           'user',
           'type',
+          'state',
+          'shared_with',
           'algorithm',
           'digits',
           'last_used',
@@ -58,11 +73,15 @@ export function addTokenCommands(program: Command): void {
 
   group
     .command('remove <serial>')
-    .description('remove a token; its user stays enrolled, and so needs another')
+    .description('destroy a token, even a hardware one; its user stays enrolled, and so needs another')
     .action((serial: string, _, command: Command) =>
       withAdmin(command, async (admin) => {
         const token = await removeToken(admin, serial);
-        await print(command, token, `Removed the token ${serial} of ${token.user}.`);
+        await print(
+          command,
+          token,
+          `Removed the token ${serial} ${token.user === null ? 'from the stock' : `of ${token.user}`}.`,
+        );
       }),
     );
 }

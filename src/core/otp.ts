@@ -1,12 +1,19 @@
-export const TOKEN_TYPES = ['totp', 'hotp'] as const;
+export const TOKEN_TYPES = ['totp', 'hotp', 'yubico', 'motp', 'ocra'] as const;
+export const TOKEN_STATES = ['unassigned', 'assigned', 'suspended', 'expired'] as const;
 export const ALGORITHMS = ['sha1', 'sha256', 'sha512'] as const;
 
 export type TokenType = (typeof TOKEN_TYPES)[number];
+export type TokenState = (typeof TOKEN_STATES)[number];
 export type Algorithm = (typeof ALGORITHMS)[number];
 
 /** RFC 4226 asks for 128 bits, but Google Authenticator issued 80-bit seeds for years. */
 export const MIN_SEED_BYTES = 10;
 export const MAX_SEED_BYTES = 128;
+
+/** A Yubico token's seed is its AES key, then its private id. An mOTP token's is its secret, then its PIN, as text. */
+export const YUBICO_KEY_BYTES = 16;
+/** Yubico's sixteen digits: letters that sit on the same keys in most keyboard layouts. */
+export const MODHEX = 'cbdefghijklnrtuv';
 
 export interface OtpSettings {
   type: TokenType;

@@ -1,5 +1,7 @@
 /* What the enrolment page and the portal exchange with the daemon. Browsers load this file too. */
 
+import type { TokenState, TokenType } from './otp.js';
+
 /** A form on another site cannot set a header, and a script there cannot without CORS, which is never granted. */
 export const CSRF_HEADER = 'x-sallyport-page';
 
@@ -25,7 +27,8 @@ export type PortalStep =
 
 export interface Authenticator {
   serial: string;
-  kind: 'push' | 'totp' | 'hotp';
+  kind: 'push' | TokenType;
+  state: TokenState;
   label: string | null;
   created: string;
   last_used: string | null;

@@ -2,9 +2,9 @@ import { type Denial, isDenial } from '../core/reasons.js';
 import type { User } from '../store/users.js';
 import { BYPASS_CODE_FORM, bypassCodes } from './bypass-code.js';
 import type { Credential, Factor, FactorContext } from './factor.js';
-import { otpTokens } from './otp.js';
+import { heldTokens } from './tokens.js';
 
-const FACTORS: Factor[] = [otpTokens, bypassCodes];
+const FACTORS: Factor[] = [heldTokens, bypassCodes];
 
 export async function credentialsOf(user: User, context: FactorContext): Promise<Credential[]> {
   return (await Promise.all(FACTORS.map((factor) => factor(user, context)))).flat();
@@ -16,8 +16,8 @@ export async function credentialsToAnswer(
   user: User,
   context: FactorContext,
 ): Promise<Credential[]> {
-  const tokens = await otpTokens(user, context);
-  return tokens.length > 0 && !BYPASS_CODE_FORM.test(answer ?? '')
+  const tokens = await heldTokens(user, context);
+  return tokens.some(({ isUsable }) => isUsable) && !BYPASS_CODE_FORM.test(answer ?? '')
     ? tokens
     : [...tokens, ...(await bypassCodes(user, context))];
 }

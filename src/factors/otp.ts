@@ -4,14 +4,18 @@ import { createGuardrails, generateSync } from 'otplib';
 import { SECOND } from '../core/clock.js';
 import { MAX_SEED_BYTES, MIN_SEED_BYTES, type OtpSettings } from '../core/otp.js';
 import { type Token, unsealSeed } from '../store/tokens.js';
-import type { Credential, Factor, FactorContext } from './factor.js';
+import type { Credential, FactorContext } from './factor.js';
+import { eightBytes, hmacCode, isSameCode, stepsBetween } from './hmac-code.js';
 
-const HOTP_LOOK_AHEAD = 10;
+export const HOTP_LOOK_AHEAD = 10;
 /** Spent counters are tried only to tell a replay from a wrong code. */
 const HOTP_LOOK_BACK = 3;
 export const MAX_DRIFT_STEPS = 4;
 /** A user who types slowly looks one step late now and then; only a steady offset should move the window. */
 const DRIFT_WEIGHT = 1 / 4;
+const RESYNC_STEPS = 1000;
+
+type Windowed = OtpSettings & { drift: number; clockOffset?: number };
 
 const crypto = new NodeCryptoPlugin();
 const guardrails = createGuardrails({ MIN_SECRET_BYTES: MIN_SEED_BYTES, MAX_SECRET_BYTES: MAX_SEED_BYTES });
@@ -31,12 +35,7 @@ export function stepAt(time: number, period: number): number {
 }
 
 /** The counter or step within the token's window at which it shows `code`. It may be one already spent. */
-export function findStep(
-  token: OtpSettings & { drift: number },
-  seed: Buffer,
-  code: string,
-  now: number,
-): number | undefined {
+export function findStep(token: Windowed, seed: Buffer, code: string, now: number): number | undefined {
   if (code.length !== token.digits || !/^\d+$/.test(code)) return undefined;
   const typed = Buffer.from(code);
   return windowOf(token, now).find(
@@ -44,16 +43,7 @@ export function findStep(
   );
 }
 
-/** A device answers pushes, which no typed code stands for. Its offline codes are those of its token. */
-const PAIRED_DEVICE: Credential = { factor: 'push', isUsable: true, enrols: true, check: () => undefined };
-
-export const otpTokens: Factor = async (user, context) =>
-  (await context.tables.tokens.of(user.id)).flatMap((token) => [
-    ...(token.isDevice ? [PAIRED_DEVICE] : []),
-    asCredential(token, context),
-  ]);
-
-function asCredential(token: Token, { tables, vault, now }: FactorContext): Credential {
+export function otpCredential(token: Token, { tables, vault, now }: FactorContext): Credential {
   return {
     factor: token.type,
     isUsable: true,
@@ -62,25 +52,46 @@ function asCredential(token: Token, { tables, vault, now }: FactorContext): Cred
       const step = findStep(token, unsealSeed(vault, token), code, now);
       if (step === undefined) return undefined;
       if (step < token.counter) return { denied: 'code_replayed' };
-      return { spend: () => tables.tokens.spend(token, step, driftAfter(token, step, now), now) };
+      const { drift, clockOffset } = clockAfter(token, step, now);
+      return { spend: () => tables.tokens.spend(token, step, drift, now, clockOffset) };
+    },
+    isAdrift(code) {
+      const seed = unsealSeed(vault, token);
+      return findStep(token, seed, code, now) === undefined && findRun(token, seed, [code], now) !== undefined;
+    },
+    resync(first, second) {
+      const start = findRun(token, unsealSeed(vault, token), [first, second], now);
+      if (start === undefined) return undefined;
+      const clockOffset = token.type === 'totp' ? start + 1 - stepAt(now, token.period) : 0;
+      return { spend: () => tables.tokens.spend(token, start + 1, 0, now, clockOffset) };
     },
   };
 }
 
-/** The true time stays in a TOTP window whatever drift was learned, so a corrected clock works at once. */
-function windowOf({ type, counter, period, drift }: OtpSettings & { drift: number }, now: number): number[] {
-  if (type === 'hotp') {
-    return Array.from({ length: HOTP_LOOK_BACK + 1 + HOTP_LOOK_AHEAD }, (_, index) => counter - HOTP_LOOK_BACK + index);
-  }
-  const around = (step: number): number[] => [step, step - 1, step + 1];
-  const current = stepAt(now, period);
-  return [...new Set([...around(current), ...around(current + Math.round(drift))])];
+/** The unspent step, far and wide, from which the token shows these codes in a row. */
+function findRun(token: Token, seed: Buffer, codes: string[], now: number): number | undefined {
+  if (codes.some((code) => code.length !== token.digits || !/^\d+$/.test(code))) return undefined;
+  const middle = token.type === 'totp' ? stepAt(now, token.period) : token.counter;
+  // A login may wait on these two thousand codes, so they skip the checks that otplib makes on each call.
+  return stepsBetween(Math.max(token.counter, middle - RESYNC_STEPS), middle + RESYNC_STEPS).find((step) =>
+    codes.every((code, index) => isSameCode(hmacCode(seed, token, eightBytes(step + index)), code)),
+  );
 }
 
-function driftAfter({ type, period, drift }: Token, step: number, now: number): number {
-  if (type === 'hotp') return 0;
-  const offset = step - stepAt(now, period);
-  const wasCorrected = Math.abs(offset - Math.round(drift)) > 1;
-  const learned = wasCorrected ? 0 : drift + (offset - drift) * DRIFT_WEIGHT;
-  return Math.max(-MAX_DRIFT_STEPS, Math.min(MAX_DRIFT_STEPS, learned));
+/** The true time stays in a TOTP window whatever drift was learned, so a corrected clock works at once. */
+function windowOf({ type, counter, period, drift, clockOffset = 0 }: Windowed, now: number): number[] {
+  if (type === 'hotp') return stepsBetween(counter - HOTP_LOOK_BACK, counter + HOTP_LOOK_AHEAD);
+  const around = (step: number): number[] => [step, step - 1, step + 1];
+  const current = stepAt(now, period);
+  return [...new Set([...around(current), ...around(current + clockOffset + Math.round(drift))])];
+}
+
+/** Logins move the window a few steps at most from where a resync put it. */
+function clockAfter(token: Token, step: number, now: number): Pick<Token, 'drift' | 'clockOffset'> {
+  const { type, period, drift, clockOffset } = token;
+  const seen = step - stepAt(now, period) - clockOffset;
+  const wasCorrected = Math.abs(seen - Math.round(drift)) > 1;
+  if (type === 'hotp' || wasCorrected) return { drift: 0, clockOffset: 0 };
+  const learned = drift + (seen - drift) * DRIFT_WEIGHT;
+  return { drift: Math.max(-MAX_DRIFT_STEPS, Math.min(MAX_DRIFT_STEPS, learned)), clockOffset };
 }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Application } from '../config/application-schema.js';
 import { BYPASS_CODE_FORM } from '../factors/bypass-code.js';
+import { YUBICO_CODE_FORM } from '../factors/yubico.js';
 
 export type FieldRules = Pick<Application, 'mode' | 'delimiter' | 'code_length' | 'code_position' | 'check_password'>;
 
@@ -12,7 +13,12 @@ export interface Field {
 
 const KEYWORD = /push(?::\d{1,3})?|sms/;
 const WHOLE_KEYWORD = new RegExp(`^(?:${KEYWORD.source})$`, 'i');
-const WHOLE_FACTOR = new RegExp(`^(?:\\d{3,4} ?\\d{3,4}|${BYPASS_CODE_FORM.source}|${KEYWORD.source})$`, 'i');
+/** One mOTP code in 360 has no digit and is not split, so that a password may end in a word such as ",decade". */
+const MOTP_CODE = /(?![a-f]{6})[0-9a-f]{6}/;
+const WHOLE_FACTOR = new RegExp(
+  `^(?:\\d{3,4} ?\\d{3,4}|${MOTP_CODE.source}|${YUBICO_CODE_FORM.source}|${BYPASS_CODE_FORM.source}|${KEYWORD.source})$`,
+  'i',
+);
 const STATIC_CHALLENGE = /^SCRV1:([A-Za-z0-9+/]*={0,2}):([A-Za-z0-9+/]*={0,2})$/;
 
 /** Decides once where the password ends, since trying a second reading would cost a second bind. */

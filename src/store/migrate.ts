@@ -3,10 +3,11 @@ import type { ColumnTypes, Sql } from './database.js';
 import { logins } from './migrations/001-logins.js';
 import { push } from './migrations/002-push.js';
 import { nodes } from './migrations/003-nodes.js';
+import { tokenStock } from './migrations/004-token-stock.js';
 import { policy } from './migrations/005-policy.js';
 
 /** A database's version is how many of these it has had. Add to the end; never change one that was released. */
-const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push, nodes, policy];
+const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push, nodes, tokenStock, policy];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

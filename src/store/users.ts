@@ -1,6 +1,7 @@
 import { nameKey } from '../core/names.js';
 import { columnOf, insertInto, type Sql, selectList } from './database.js';
 import { IS_LIVE } from './imports.js';
+import { Tokens } from './tokens.js';
 
 export type Status = 'active' | 'bypass' | 'disabled';
 
@@ -58,7 +59,6 @@ export interface User extends UserDetails {
 export type NewUser = Pick<User, 'realm' | 'name' | 'createdAt'> & Partial<UserDetails & Pick<User, 'directoryId'>>;
 export type UserChanges = Partial<Omit<User, 'id' | 'realm' | 'createdAt'>>;
 
-const FACTOR_TABLES = ['tokens', 'bypass_codes'];
 const PAGE = 500;
 const OPTIONAL = [
   'directoryId',
@@ -182,17 +182,18 @@ export class Users {
 
   /** Hands the second factors of `from` to `to`, and removes `from`. */
   async merge(from: User, to: User): Promise<void> {
-    for (const table of FACTOR_TABLES) {
-      await this.sql.run(`UPDATE ${table} SET user_id = ? WHERE user_id = ?`, to.id, from.id);
-    }
+    await new Tokens(this.sql).handOver(from.id, to.id);
+    await this.sql.run('UPDATE bypass_codes SET user_id = ? WHERE user_id = ?', to.id, from.id);
     await this.remove(from);
   }
 
   async removeFactors({ id }: User): Promise<void> {
-    for (const table of FACTOR_TABLES) await this.sql.run(`DELETE FROM ${table} WHERE user_id = ?`, id);
+    await new Tokens(this.sql).release(id);
+    await this.sql.run('DELETE FROM bypass_codes WHERE user_id = ?', id);
   }
 
   async remove({ id }: User): Promise<void> {
+    await new Tokens(this.sql).release(id);
     await this.sql.run('DELETE FROM users WHERE id = ?', id);
   }
 }

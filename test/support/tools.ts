@@ -26,6 +26,7 @@ const TOOLS = {
   openvpn: { packages: 'openvpn' },
   prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },
+  pskctool: { packages: 'pskctool' },
   radclient: { packages: 'freeradius-utils' },
   freeradius: { packages: 'freeradius freeradius-ldap' },
   'systemd-analyze': { packages: 'systemd' },

@@ -14,6 +14,7 @@ const COOKIE = /(?:^|; *)sallyport_portal=([0-9a-f]{64})(?:;|$)/;
 
 const loginStep = z.object({ username: z.string(), field: z.string(), state: z.string().max(100).optional() });
 const naming = z.object({ label: z.string() });
+const twoCodes = z.object({ first: z.string().max(100), second: z.string().max(100) });
 
 /** Whoever answers a prompt has passed the password, so these tell a stranger nothing. */
 const AFTER_THE_PROMPT: Partial<Record<DenialReason, string>> = {
@@ -75,6 +76,10 @@ export function portalApi(app: FastifyInstance, service: Service): void {
   app.put<BySerial>(`${API}/authenticators/:serial`, (request) =>
     done(own(request).rename(request.params.serial, bodyOf(request, naming).label)),
   );
+  app.post<BySerial>(`${API}/authenticators/:serial/resync`, tightlyLimited(service), (request) => {
+    const { first, second } = bodyOf(request, twoCodes);
+    return done(own(request).resync(request.params.serial, first, second));
+  });
   app.delete<BySerial>(`${API}/authenticators/:serial`, (request) => done(own(request).remove(request.params.serial)));
 }
 

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Account, Authenticator } from '../../core/web-api.js';
-import { Button, Card, Confirm, Field, Form, When } from '../common/components.js';
+import { Button, Card, Confirm, Field, Form, Notice, When } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
 
 /** Calls the portal's API, then shows the account as it now is. */
@@ -11,6 +11,9 @@ const KINDS: Record<Authenticator['kind'], string> = {
   push: 'Approves with a tap',
   totp: 'Shows codes',
   hotp: 'Shows codes',
+  motp: 'Shows codes',
+  yubico: 'Types a code at a touch',
+  ocra: 'Answers a question',
 };
 
 export function Authenticators({ account, change }: { account: Account; change: Change }): VNode {
@@ -51,8 +54,8 @@ function Entry({
   isRemovable: boolean;
   change: Change;
 }): VNode {
-  const { serial, kind, label, last_used } = authenticator;
-  const [mode, setMode] = useState<'show' | 'rename' | 'remove'>('show');
+  const { serial, kind, state, label, last_used } = authenticator;
+  const [mode, setMode] = useState<'show' | 'rename' | 'remove' | 'resync' | 'resynced'>('show');
   const action = useAction();
   const name = label ?? `Token ${serial}`;
   const route = `authenticators/${encodeURIComponent(serial)}`;
@@ -78,11 +81,32 @@ function Entry({
       </Form>
     );
   }
+  if (mode === 'resync') {
+    return (
+      <Form
+        action={action}
+        onSubmit={(values) => change('POST', `${route}/resync`, values).then(() => setMode('resynced'))}
+      >
+        <p>
+          If the codes of <bdi>{name}</bdi> are refused, type two that it shows one after the other.
+        </p>
+        <Field label="First code" name="first" inputMode="numeric" maxLength={12} isFirst />
+        <Field label="Next code" name="second" inputMode="numeric" maxLength={12} />
+        <div class="pair">
+          <Button onClick={close}>Cancel</Button>
+          <Button type="submit" class="primary">
+            Resynchronise
+          </Button>
+        </div>
+      </Form>
+    );
+  }
   return (
     <div class="row">
       <div>
         <strong dir="auto">{name}</strong>
-        <p class="soft">{KINDS[kind]}</p>
+        {state === 'assigned' ? <p class="soft">{KINDS[kind]}</p> : <p class="bad">This token is {state}</p>}
+        <Notice tone="good">{mode === 'resynced' && 'Back in step. Log in with its next code.'}</Notice>
         <p class="soft">
           {last_used ? (
             <>
@@ -97,6 +121,11 @@ function Entry({
         <Button class="quiet" aria-label={`Rename ${name}`} onClick={() => setMode('rename')}>
           Rename
         </Button>
+        {state === 'assigned' && (kind === 'totp' || kind === 'hotp') && (
+          <Button class="quiet" aria-label={`Resync ${name}`} onClick={() => setMode('resync')}>
+            Resync
+          </Button>
+        )}
         {isRemovable && (
           <Button class="quiet bad" aria-label={`Remove ${name}`} onClick={() => setMode('remove')}>
             Remove

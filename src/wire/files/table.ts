@@ -4,12 +4,12 @@ import { parse as parseSync } from 'csv-parse/sync';
 import { BadFile, type LineFault, Refusal } from '../../core/errors.js';
 import { printable } from '../../core/names.js';
 import { nearest } from '../../core/suggest.js';
+import { noteFault } from './faults.js';
 
 const SEPARATORS = [',', ';', '\t', '|'];
 const MAX_LINES_ABOVE_HEADER = 20;
 const MAX_ROW_LENGTH = 64 * 1024;
 const ROW_TOO_LONG = `the row is over ${MAX_ROW_LENGTH} bytes`;
-const MAX_FAULTS = 100;
 
 /** Each column with the headings that name it, in lower case and without spaces or punctuation. */
 export type Columns<Name extends string> = Record<Name, string[]>;
@@ -17,6 +17,8 @@ export type Columns<Name extends string> = Record<Name, string[]>;
 export interface TableFormat<Name extends string, Item> {
   columns: Columns<Name>;
   required: NoInfer<Name>[];
+  /** A column that will do in place of a required one. */
+  standIns?: Partial<Record<NoInfer<Name>, NoInfer<Name>>>;
   /** Makes an item from the non-empty cells of a row, or throws a Refusal. */
   read(cells: Partial<Record<Name, string>>): Item;
 }
@@ -41,8 +43,9 @@ export async function readTable<Name extends string, Item>(
   format: TableFormat<Name, Item>,
 ): Promise<Table<Item>> {
   checkLineLengths(text);
-  const lines = text.split('\n', MAX_LINES_ABOVE_HEADER + 1);
+  const lines = topLines(text);
   const header = findHeader(lines, format);
+  if (!header) throw noHeader(format);
   const bodyStart = lines.slice(0, header.line).join('\n').length + 1;
 
   const rows: Table<Item>['rows'] = [];
@@ -53,9 +56,7 @@ export async function readTable<Name extends string, Item>(
       const cells = nameCells(record, header, format);
       if (cells) rows.push({ line, item: format.read(cells) });
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      faults.push({ line, message: printable(error.message) });
-      if (faults.length >= MAX_FAULTS) throw new BadFile([...faults, { line, message: 'stopped reading here' }]);
+      noteFault(faults, line, error);
     }
     line += record.reduce((count, cell) => count + (cell.includes('\n') ? cell.split('\n').length - 1 : 0), 1);
     return null;
@@ -77,7 +78,7 @@ export async function readTable<Name extends string, Item>(
 }
 
 /** The parser's own limit leaves separators out of the count, so a line of nothing else would fill the memory. */
-function checkLineLengths(text: string): void {
+export function checkLineLengths(text: string): void {
   for (let line = 1, start = 0; start < text.length; line++) {
     const end = text.indexOf('\n', start) + 1 || text.length;
     if (end - start > MAX_ROW_LENGTH) throw new BadFile([{ line, message: ROW_TOO_LONG }]);
@@ -89,22 +90,46 @@ function csvOptions(delimiter: string): Options {
   return { delimiter, record_delimiter: '\n', trim: true, relax_column_count: true, max_record_size: MAX_ROW_LENGTH };
 }
 
+export function hasHeader<Name extends string>(text: string, format: TableFormat<Name, unknown>): boolean {
+  return findHeader(topLines(text), format) !== undefined;
+}
+
+/** The lines among which a table must begin. */
+export function topLines(text: string): string[] {
+  return text.split('\n', MAX_LINES_ABOVE_HEADER + 1);
+}
+
 /** The header is the first line that names the required columns; a title or Excel's `sep=` line may stand above it. */
-function findHeader<Name extends string>(lines: string[], format: TableFormat<Name, unknown>): Header<Name> {
+function findHeader<Name extends string>(
+  lines: string[],
+  format: TableFormat<Name, unknown>,
+): Header<Name> | undefined {
   const declared = /^"?sep=(.)/i.exec(lines[0] ?? '')?.[1];
   for (const [index, line] of lines.entries()) {
     for (const separator of declared ? [declared] : SEPARATORS) {
       const headings = splitLine(line, separator);
       const names = headings.map((heading) => columnNamed(heading, format.columns));
-      if (!format.required.every((name) => names.includes(name))) continue;
+      if (missingFrom(format, (name) => names.includes(name))) continue;
       const ignored = headings.filter((heading, column) => heading !== '' && !names[column]);
       const header = { line: index + 1, separator, headings, names, ignored };
       checkHeader(header, format.columns);
       return header;
     }
   }
-  const message = `no header row names the columns ${format.required.map((name) => `"${name}"`).join(' and ')}`;
-  throw new BadFile([{ line: 1, message }]);
+  return undefined;
+}
+
+function missingFrom<Name extends string>(
+  { required, standIns }: TableFormat<Name, unknown>,
+  has: (name: Name) => boolean,
+): Name | undefined {
+  return required.find((name) => !has(name) && !has(standIns?.[name] ?? name));
+}
+
+function noHeader<Name extends string>({ required, standIns }: TableFormat<Name, unknown>): BadFile {
+  const needed = required.map((name) => `"${name}"`).join(' and ');
+  const others = required.map((name) => (standIns?.[name] ? `; "${standIns[name]}" will do for "${name}"` : ''));
+  return new BadFile([{ line: 1, message: `no header row names the columns ${needed}${others.join('')}` }]);
 }
 
 function checkHeader<Name extends string>({ line, names, ignored }: Header<Name>, columns: Columns<Name>): void {
@@ -143,7 +168,7 @@ function bareHeading(heading = ''): string {
 function nameCells<Name extends string>(
   record: string[],
   { headings, names }: Header<Name>,
-  { required }: TableFormat<Name, unknown>,
+  format: TableFormat<Name, unknown>,
 ): Partial<Record<Name, string>> | undefined {
   const cells: Partial<Record<Name, string>> = {};
   let blank = true;
@@ -157,7 +182,7 @@ function nameCells<Name extends string>(
   }
   if (blank || headings.every((heading, column) => bareHeading(heading) === bareHeading(record[column])))
     return undefined;
-  const missing = required.find((name) => !cells[name]);
+  const missing = missingFrom(format, (name) => name in cells);
   if (missing) throw new Refusal('invalid', `the ${missing} is missing`);
   // A footer, or a row with another separator, would pass for a user's name.
   if (record.length === 1 && names.length > 1) {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { decodeSeed, encodeSeed, otpauthUri, readToken } from '../../../src/wire/files/token-fields.js';
+import { decodeSeed, encodeSeed } from '../../../src/wire/files/seeds.js';
+import { otpauthUri, readToken } from '../../../src/wire/files/token-fields.js';
 import { toBase32 } from '../../support/otp.js';
 
 const SEED = Buffer.from('12345678901');
@@ -59,7 +60,7 @@ describe('readToken', () => {
   });
 
   it.each([
-    [{ type: 'motp' }, 'one of totp, hotp'],
+    [{ type: 'securid' }, 'one of totp, hotp'],
     [{ algorithm: 'md5' }, 'one of sha1, sha256, sha512'],
     [{ digits: '9' }, 'from 6 to 8'],
     [{ period: '0' }, 'from 10 to 300'],

@@ -37,7 +37,10 @@ it("takes libyubikey's example once, and only with its private id", async () => 
 });
 
 it("takes Aegis's mOTP vector once, and leaves a password that ends in a word whole", async () => {
-  const user = await gate.newUser({ password: 'a,decade', token: { type: 'motp', secret: 'e3152afee62599c8', pin: '1234' } });
+  const user = await gate.newUser({
+    password: 'a,decade',
+    token: { type: 'motp', secret: 'e3152afee62599c8', pin: '1234' },
+  });
   gate.advance(165_892_298_000 - gate.clock());
   expect([await user.tries('e7d8b6'), await user.tries('e7d8b6')]).toEqual([PASSED, 'code_replayed']);
   expect(await user.tries()).toBe('code_requested');
@@ -50,7 +53,7 @@ it.each([
   ['SHA256-8:QA08', 32, 'SIG10000', '53095496'],
 ])('answers as RFC 6287 appendix C for %s', async (suite, bytes, question, answer) => {
   const fields = { suite: `OCRA-1:HOTP-${suite}`, secret: rfcKey(bytes), seedEncoding: 'hex' };
-  const ocra = await credential((await addToken(gate.admin, 'ocra', fields)).serial, 0x132d0b6 * 60_000);
+  const ocra = await credential((await addToken(gate.admin, answer, fields)).serial, 0x132d0b6 * 60_000);
   expect(ocra.check(answer, question)).toHaveProperty('spend');
   expect([ocra.check(answer), ocra.check(answer, ocra.ask())]).toEqual([undefined, undefined]);
 });
@@ -110,7 +113,12 @@ describeWith(['pskctool'], 'an export', () => {
     await expect(importTokens(to, pskc.replace('<ValueMAC>', '$&AAAA'), lock)).rejects.toThrow('MAC does not match');
     await importTokens(to, pskc, lock);
     const rows = async ({ store }) =>
-      (await store.read.tokens.page(0, 9)).map((token) => ({ ...token, createdAt: 0, userId: 0, sealedSeed: unsealSeed(store.vault, token) }));
+      (await store.read.tokens.page(0, 9)).map((token) => ({
+        ...token,
+        createdAt: 0,
+        userId: 0,
+        sealedSeed: unsealSeed(store.vault, token),
+      }));
     expect(await rows(to)).toEqual(await rows(from));
   });
 });

@@ -89,6 +89,10 @@ it.each([
   [`serial,seed,suite\n1,${BASE32},OCRA-1:HOTP-SHA1-6:QN08-PSHA1`, 'needs a hash'],
   ['<!DOCTYPE a [<!ENTITY b "c">]><KeyContainer/>', 'has a DTD'],
   [BASE32, 'give --user'],
+  [`#N/A,cc,8792ebfe26cc,${AES}\n2,cb,8792ebfe26cc,${AES}`, 'line 1: the serial is the spreadsheet error'],
+  [`1,c;c,8792ebfe26cc,${AES}\n2,cb,8792ebfe26cc,${AES}`, 'line 1: the row needs a serial'],
+  [`serial,seed\n1.23457E+12,${BASE32}`, 'a spreadsheet has rounded the serial'],
+  [`serial,seed,suite\n1,${BASE32},OCRA-1:HOTP-SHA1-6:QN08-S064`, 'needs session data'],
 ])('refuses %j', (text, message) => expect(importTokens(gate.admin, text, {})).rejects.toThrow(message));
 
 it('keeps a name as text on a sheet', async () => {

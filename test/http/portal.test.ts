@@ -1,6 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { openSession } from '../../src/admin/self-service.js';
 import { setUser } from '../../src/admin/users.js';
 import { pairDevice } from '../support/device.js';
+import { hotp } from '../support/otp.js';
 import { waitFor } from '../support/process.js';
 import { embedPush, STATION } from '../support/push-site.js';
 import { wrongCode } from '../support/radius-site.js';
@@ -103,12 +105,28 @@ describe('logging in to the portal', () => {
 });
 
 describe('a session', () => {
+  it("resynchronises its user's token, and nobody else's", async () => {
+    const [user, other] = [await site.newUser(), await site.newUser()];
+    const { id } = await site.admin.store.read.users.byName('default', user.name);
+    const headers = { cookie: `sallyport_portal=${await openSession(site.admin, id)}` };
+    const resync = ({ serial, secret }, next) =>
+      site.page(`/portal/api/authenticators/${serial}/resync`, {
+        headers,
+        body: { first: hotp(secret, 50), second: hotp(secret, next) },
+      });
+    expect(await resync(other, 51)).toMatchObject({ code: 'not_found' });
+    expect(await resync(user, 52)).toMatchObject({ code: 'invalid' });
+    expect(await resync(user, 51)).toMatchObject({ status: 200 });
+    expect(await user.tries(hotp(user.secret, 52))).toBe('second_factor_passed');
+  });
+
   it.each([
     ['GET', '/account'],
     ['POST', '/invitations'],
     ['POST', '/recovery-codes'],
     ['PUT', '/authenticators/a', { label: 'a' }],
     ['DELETE', '/authenticators/a'],
+    ['POST', '/authenticators/a/resync', { first: '1', second: '2' }],
   ])('is needed for %s %s', async (method, route, body) => {
     for (const headers of [{}, { cookie: `sallyport_portal=${'0'.repeat(64)}` }]) {
       expect(await site.page(`/portal/api${route}`, { method, body, headers })).toMatchObject(NO_SESSION);

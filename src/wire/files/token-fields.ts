@@ -24,6 +24,8 @@ export interface TokenSpec extends OtpSettings {
   clockOffset?: number;
 }
 
+/** Such as #N/A or #REF! */
+export const SPREADSHEET_ERROR = /^#(N\/A|[A-Z/0]+[!?])/;
 const ROUNDED = /^\d([.,]\d+E\+?|E\+)\d{1,3}$/i;
 const FORMATTED_AS_NUMBER = /^(\d{1,3}(,\d{3})+|\d{1,3}([.'\u00a0\u202f]\d{3}){2,}|\d{4,}[.,]00?)$/;
 const PUBLIC_ID = new RegExp(`^([${MODHEX}]{2}){1,16}$`);
@@ -67,6 +69,7 @@ export function readToken(fields: TokenFields, seed: Buffer): TokenSpec {
 export function checkedSerial(serial: string): string {
   const fault = nameFault(serial);
   if (fault) throw invalid(`the serial ${fault}`);
+  if (SPREADSHEET_ERROR.test(serial)) throw invalid(`the serial is the spreadsheet error ${serial}`);
   if (ROUNDED.test(serial))
     throw invalid(`a spreadsheet has rounded the serial to ${serial}; format that column as text`);
   if (FORMATTED_AS_NUMBER.test(serial))

@@ -1,6 +1,6 @@
 import type { SeedEncoding } from '../seeds.js';
 import { checkLineLengths } from '../table.js';
-import type { TokenSpec } from '../token-fields.js';
+import { SPREADSHEET_ERROR, type TokenSpec } from '../token-fields.js';
 
 export interface TokenRow {
   /** Without one, the token goes to the stock. */
@@ -32,7 +32,7 @@ export function contentLines(text: string): { line: number; part: string }[] {
   for (let line = 1, start = 0; start < text.length; line++) {
     const end = text.indexOf('\n', start) + 1 || text.length;
     const part = text.slice(start, end).trim();
-    if (part !== '' && !part.startsWith('#')) lines.push({ line, part });
+    if (part !== '' && (!part.startsWith('#') || SPREADSHEET_ERROR.test(part))) lines.push({ line, part });
     start = end;
   }
   return lines;

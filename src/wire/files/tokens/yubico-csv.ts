@@ -26,7 +26,9 @@ export function isYubicoCsv(text: string): boolean {
 export function readYubicoCsv(text: string): TokenFile {
   const lines = contentLines(text).map(({ line, part }) => ({ line, part: cellsOf(part) }));
   const filled = lines.filter(({ part }) => part.some(Boolean));
-  const belowTitle = filled.findIndex(({ part }) => part.filter(Boolean).length > 2);
+  const belowTitle = filled.findIndex(
+    ({ part }) => part.filter(Boolean).length > 2 || /[0-9a-f]{12}/i.test(part.join()),
+  );
   return { rows: readEach(filled.slice(Math.max(0, belowTitle)), readRow) };
 }
 

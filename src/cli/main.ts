@@ -9,6 +9,7 @@ import { addCheckCommand } from './check.js';
 import { DEFAULT_CONFIG_FILE } from './context.js';
 import { addDeviceCommands } from './device.js';
 import { addEnrollCommand } from './enroll.js';
+import { addImportDuoCommand } from './import-duo.js';
 import { addInitCommand } from './init.js';
 import { addLogCommand } from './log.js';
 import { complain, Exit } from './output.js';
@@ -39,6 +40,7 @@ addDeviceCommands(program);
 addLogCommand(program);
 addProbeCommands(program);
 addStoreCommands(program);
+addImportDuoCommand(program);
 
 try {
   await program.parseAsync();

@@ -16,8 +16,10 @@ const REMOTE = { host: 'dc1.example.org' };
 describe('reading the file', () => {
   const plain = ini(BASIC);
 
+  const expected = convert(plain).text;
+
   it.each(SAVED_FORMS)('is the same with %s', (_, save) => {
-    expect(convert(save(plain)).text).toBe(convert(plain).text);
+    expect(convert(save(plain)).text).toBe(expected);
   });
 
   it('takes ANSI as windows-1252 and says so, unless given the code page', () => {
@@ -198,6 +200,7 @@ describe('two sections on one port', () => {
 describe('what is not carried', () => {
   it.each([
     [withAd({ ldap_filter: '(&(a=b)' }), /ldap_filter: is not an LDAP filter/],
+    [withAd({ ldap_filter: '(&(a=b))(c=d)' }), /ldap_filter: is not an LDAP filter/],
     [withAd({ security_group_dn: 'vpn' }), /security_group_dn: is not a DN/],
     [withAd({ transport: 'tls' }), /transport: is not one of/],
     [withAd({ timeout: 'long' }), /timeout: is not a number/],
@@ -249,7 +252,7 @@ it('prints the result, with warnings apart and status 0, and needs no configurat
   const file = site.write('authproxy.cfg', ini(BASIC));
   const [text, json, bad] = await Promise.all([
     site.cli('import-duo', file),
-    site.json('import-duo', file),
+    site.json('import-duo', file, '--data-dir', '/srv/data'),
     site.cli('import-duo', site.write('bad.cfg', 'x')),
   ]);
   expect(text).toMatchObject({
@@ -257,7 +260,7 @@ it('prints the result, with warnings apart and status 0, and needs no configurat
     stdout: convert(BASIC).text,
     stderr: expect.stringContaining(`${file}:6: `),
   });
-  expect(json.configuration).toBe(text.stdout);
+  expect(json.configuration).toContain('data_dir: "/srv/data"');
   expect(json.warnings).toContainEqual(expect.objectContaining({ line: 6, option: 'failmode' }));
   expect(bad).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining('line 1: is not a [section]') });
 });

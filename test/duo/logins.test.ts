@@ -16,13 +16,13 @@ import { createSite } from '../support/sallyport.js';
 import { startSamba } from '../support/samba.js';
 import { startSlapd } from '../support/slapd.js';
 import { describeWith } from '../support/tools.js';
-import { ini, SECRET, VPN } from './files.js';
+import { convert, SECRET, VPN } from './files.js';
 
-/** Imports and checks with the real command, serves the result unedited, and gives each name a token. */
+/** Imports, runs the real `check`, serves the result unedited, and gives each name a token. */
 async function migrate(sections, names) {
   const site = createSite('');
-  const file = site.write('authproxy.cfg', ini({ ...sections, main: { interface: '127.0.0.1', ...sections.main } }));
-  site.rewrite(await site.must('import-duo', file, '--data-dir', site.dataDir));
+  const main = { interface: '127.0.0.1', ...sections.main };
+  site.rewrite(convert({ ...sections, main }, { dataDir: site.dataDir }).text);
   await site.must('check');
 
   const { config } = loadConfig(site.configFile, { resources: true });

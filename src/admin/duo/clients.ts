@@ -37,7 +37,9 @@ export function readAdClient(section: Section, dictionary: Dictionary): Client {
 
   const filter = section.text('ldap_filter')?.replaceAll('\n', '');
   const user_filter = filter && (filter.startsWith('(') ? filter : `(${filter})`);
-  if (!shape.user_filter.safeParse(user_filter).success) throw new Uncarried('ldap_filter', 'is not an LDAP filter');
+  if (user_filter && !(isOneBracket(user_filter) && shape.user_filter.safeParse(user_filter).success)) {
+    throw new Uncarried('ldap_filter', 'is not an LDAP filter');
+  }
 
   const group = section.valid('security_group_dn', distinguishedName, 'a DN');
   if (group) {
@@ -62,6 +64,15 @@ export function readAdClient(section: Section, dictionary: Dictionary): Client {
   };
   const namespace = `${domainOf(base) || base.at(-1)?.key} ${username_attribute}`.toLowerCase();
   return { section, directory, ldap: { base, namespace, group, serviceDn: parseDn(bind_dn) && bind_dn } };
+}
+
+/** The filter parser forgives unbalanced brackets, and may then read another condition than was meant. */
+function isOneBracket(filter: string): boolean {
+  let depth = 0;
+  return [...filter].every((character, index, all) => {
+    depth += Number(character === '(') - Number(character === ')');
+    return (depth === 0) === (index === all.length - 1);
+  });
 }
 
 function serviceAccount(section: Section, base: Dn): string {

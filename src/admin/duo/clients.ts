@@ -66,7 +66,7 @@ export function readAdClient(section: Section, dictionary: Dictionary): Client {
   return { section, directory, ldap: { base, namespace, group, serviceDn: parseDn(bind_dn) && bind_dn } };
 }
 
-/** The filter parser forgives unbalanced brackets, and may then read another condition than was meant. */
+/** The filter parser supplies a missing last bracket, which would hide a filter that was cut short. */
 function isOneBracket(filter: string): boolean {
   let depth = 0;
   return [...filter].every((character, index, all) => {

@@ -3,7 +3,9 @@ import { DEFAULT_REALM } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
+import { NO_LOG } from '../core/log.js';
 import type { ChangeReason } from '../core/reasons.js';
+import { Messenger } from '../delivery/messenger.js';
 import type { Directories } from '../directory/directories.js';
 import type { FactorContext } from '../factors/factor.js';
 import type { Store } from '../store/store.js';
@@ -38,6 +40,15 @@ export function ownerOf(admin: Admin): DirectoryConfig {
 /** Whether names are those of entries in a directory. Otherwise our own records are all there is. */
 export function hasEntries(admin: Admin): boolean {
   return isLdap(ownerOf(admin));
+}
+
+const messengers = new WeakMap<Directories, Messenger>();
+
+/** One for each configuration in use, so that its message files are read once. */
+export function messengerOf({ config, store, directories, clock }: Admin): Messenger {
+  const messenger = messengers.get(directories) ?? new Messenger(config, store, clock, NO_LOG);
+  messengers.set(directories, messenger);
+  return messenger;
 }
 
 export function factorContext({ store, clock }: Admin, tables: Tables): FactorContext {

@@ -14,7 +14,7 @@ import type { User } from '../store/users.js';
 import { encodeSeed } from '../wire/files/seeds.js';
 import { otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
-import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
+import { ensureRecord, linkedSubject, type Subject, warningFor } from './lookup.js';
 import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
 import { parseTime } from './user-settings.js';
 
@@ -32,14 +32,14 @@ export interface EnrolmentLink {
 /** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
 export async function createEnrolmentLink(
   admin: Admin,
-  name: string,
+  whom: string | Subject,
   valid: string,
   note?: string,
 ): Promise<EnrolmentLink> {
   const publicUrl = publicUrlFor(admin);
   const expiresAt = parseTime(valid, admin.clock());
   if (expiresAt <= admin.clock()) throw new Refusal('invalid', 'the link would have expired already');
-  const subject = await linkedSubject(admin, name);
+  const subject = typeof whom === 'string' ? await linkedSubject(admin, whom) : whom;
   return admin.store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
     if (barredByStanding(user, admin.clock())) {

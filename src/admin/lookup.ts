@@ -1,7 +1,8 @@
 import { Outage, Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
 import { DENIAL_REASONS, isDenial } from '../core/reasons.js';
-import { type Identity, isQualified } from '../directory/directory.js';
+import { resolveWithAliases } from '../directory/aliases.js';
+import { type Contact, type Identity, isQualified } from '../directory/directory.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, hasEntries, ownerOf, recordChange } from './admin.js';
@@ -23,9 +24,10 @@ export async function subjectNamed(admin: Admin, name: string): Promise<Subject>
   const { realm } = ownerOf(admin);
   const fault = nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
   if (fault) throw new Refusal('invalid', `the user name ${fault}`);
-  if (!hasEntries(admin) || !isQualified(name) || (await admin.store.read.users.byName(realm, name)))
-    return { realm, name };
-  return askDirectory(admin, name);
+  const { users, aliases } = admin.store.read;
+  const mayMeanAnother =
+    (hasEntries(admin) && isQualified(name)) || (await aliases.userIdOf(realm, name)) !== undefined;
+  return mayMeanAnother && !(await users.byName(realm, name)) ? askDirectory(admin, name) : { realm, name };
 }
 
 /**
@@ -67,13 +69,18 @@ export async function knownSubject(admin: Admin, name: string): Promise<Subject>
 
 export async function askDirectory(admin: Admin, name: string): Promise<Subject & { identity: Identity }> {
   const owner = ownerOf(admin);
-  const identity = await admin.directories.get(owner).resolve(name);
+  const identity = await resolveWithAliases(admin.directories.get(owner), admin.store, owner.realm, name);
   if (!isDenial(identity)) return { realm: owner.realm, name: identity.name, identity };
   if (!hasEntries(admin)) throw new Refusal('not_found', `there is no user "${name}"`);
   throw new Refusal(
     'not_found',
     `"${name}" was not found in "${owner.name}". ${DENIAL_REASONS[identity.denied].meaning}`,
   );
+}
+
+export async function contactOf(admin: Admin, { name, identity }: Subject): Promise<Contact | undefined> {
+  const found = identity ?? (await admin.directories.get(ownerOf(admin)).resolve(name));
+  return isDenial(found) ? undefined : found.contact;
 }
 
 export async function recordOf(tables: Tables, { realm, name, identity }: Subject): Promise<User | undefined> {

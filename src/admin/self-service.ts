@@ -4,6 +4,7 @@ import { Refusal } from '../core/errors.js';
 import type { Account, RecentLogin } from '../core/web-api.js';
 import { issueBypassCodes, isUsableCode } from '../factors/bypass-code.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
+import { isPinDue, pinFault, pinOf, withPin } from '../factors/pin.js';
 import { isPushSuspended } from '../login/push-backoff.js';
 import { revokeTrust } from '../login/revoke.js';
 import { barredByStanding } from '../login/standing.js';
@@ -14,6 +15,7 @@ import { isUsableToken, type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
+import { ownAddresses } from './own-addresses.js';
 import { spendToResync } from './token-stock.js';
 import { checkedLabel, takeFromUser } from './tokens.js';
 
@@ -32,18 +34,18 @@ export async function openSession({ store, clock }: Admin, userId: number): Prom
 
 /** What a user can do to their own record. Each call checks the session and the user's standing afresh. */
 export class SelfService {
-  readonly #session: Buffer;
+  readonly session: Buffer;
 
   constructor(
-    private readonly admin: Admin,
+    readonly admin: Admin,
     cookie: string,
   ) {
-    this.#session = admin.store.vault.fingerprint('session', cookie);
+    this.session = admin.store.vault.fingerprint('session', cookie);
   }
 
   async account(): Promise<Account> {
     const { store, config, clock } = this.admin;
-    const user = await this.#user(store.read);
+    const user = await this.user();
     const codes = await store.read.bypassCodes.of(user.id);
     const records = await store.read.audit.latest({ userName: user.name, userId: user.id }, LOGINS_SHOWN * 10);
     return {
@@ -57,6 +59,14 @@ export class SelfService {
         created: new Date(token.createdAt).toISOString(),
         last_used: isoTime(token.lastUsedAt),
       })),
+      addresses: ownAddresses(this.admin, user),
+      pin: usesPins(this.admin, user)
+        ? isPinDue(user, config.pins, clock())
+          ? 'due'
+          : user.sealedPin
+            ? 'set'
+            : 'none'
+        : null,
       may_remove_last: isFactorOptional(this.admin, user),
       recovery_codes: codes.filter((code) => isUsableCode(code, clock())).length,
       push_suspended: isPushSuspended(user),
@@ -65,20 +75,20 @@ export class SelfService {
   }
 
   rename(serial: string, label: string): Promise<void> {
-    return this.#change(async (tables, user, admin) => {
+    return this.change(async (tables, user, admin) => {
       await tables.tokens.setLabel(ownToken(await tables.tokens.of(user.id), serial), checkedLabel(label));
       await recordChange(admin, tables, 'token_renamed', user, `Serial ${serial}.`);
     });
   }
 
   remove(serial: string): Promise<void> {
-    return this.#change(async (tables, user, admin) => {
-      await giveUpToken(admin, tables, user, serial, this.#session);
+    return this.change(async (tables, user, admin) => {
+      await giveUpToken(admin, tables, user, serial, this.session);
     });
   }
 
   resync(serial: string, first: string, second: string): Promise<void> {
-    return this.#change(async (tables, user, admin) => {
+    return this.change(async (tables, user, admin) => {
       const token = ownToken(await tables.tokens.of(user.id), serial);
       if (!isUsableToken(token, admin.clock()))
         throw new Refusal('conflict', `This token is ${tokenState(token, admin.clock())}. Ask your help desk.`);
@@ -91,9 +101,29 @@ export class SelfService {
     });
   }
 
+  setPin(pin: string): Promise<void> {
+    return this.change(async (tables, user, admin) => {
+      const { vault } = admin.store;
+      // The old PIN is compared only when it is due, or this would be a way to guess it.
+      const fault = usesPins(admin, user)
+        ? pinFault(
+            pin,
+            admin.config.pins,
+            isPinDue(user, admin.config.pins, admin.clock()) ? pinOf(user, vault) : undefined,
+          )
+        : 'No application here uses a PIN.';
+      if (fault) throw new Refusal('invalid', fault);
+      await tables.users.change(
+        await revokeTrust(tables, user, admin.clock(), this.session),
+        withPin(user, pin, vault, admin.clock()),
+      );
+      await recordChange(admin, tables, 'pin_set', user, 'Set.');
+    });
+  }
+
   /** Gives an enrolment link. */
   invite(): Promise<string> {
-    return this.#change(async (tables, user, admin) => {
+    return this.change(async (tables, user, admin) => {
       await recordChange(admin, tables, 'enroll_link_created', user);
       return inviteByLink(
         publicUrlFor(admin),
@@ -107,10 +137,10 @@ export class SelfService {
 
   /** They replace all earlier codes, so that a lost sheet can be made worthless. */
   makeRecoveryCodes(): Promise<string[]> {
-    return this.#change(async (tables, user, admin) => {
+    return this.change(async (tables, user, admin) => {
       const earlier = await tables.bypassCodes.of(user.id);
       for (const code of earlier) await tables.bypassCodes.remove(code);
-      if (earlier.length > 0) await revokeTrust(tables, user, admin.clock(), this.#session);
+      if (earlier.length > 0) await revokeTrust(tables, user, admin.clock(), this.session);
       const terms = { userId: user.id, usesLeft: 1, expiresAt: FOREVER };
       const codes = await issueBypassCodes(RECOVERY_CODES, terms, factorContext(admin, tables));
       await recordChange(admin, tables, 'bypass_codes_created', user, `Count ${RECOVERY_CODES}, as recovery codes.`);
@@ -119,21 +149,21 @@ export class SelfService {
   }
 
   logOut(): Promise<void> {
-    return this.admin.store.write((tables) => tables.sessions.remove(this.#session));
+    return this.admin.store.write((tables) => tables.sessions.remove(this.session));
   }
 
-  async #change<Result>(change: (tables: Tables, user: User, admin: Admin) => Promise<Result>): Promise<Result> {
+  async change<Result>(change: (tables: Tables, user: User, admin: Admin) => Promise<Result>): Promise<Result> {
     // A stranger's request should cost no write.
-    await this.#user(this.admin.store.read);
+    await this.user();
     return this.admin.store.write(async (tables) => {
-      const user = await this.#user(tables);
+      const user = await this.user(tables);
       return change(tables, user, { ...this.admin, actor: `portal:${user.name}` });
     });
   }
 
-  async #user(tables: Tables): Promise<User> {
+  async user(tables = this.admin.store.read): Promise<User> {
     const now = this.admin.clock();
-    const id = await tables.sessions.userIdOf(this.#session, now);
+    const id = await tables.sessions.userIdOf(this.session, now);
     const user = id === undefined ? undefined : await tables.users.byId(id);
     if (!user || barredByStanding(user, now))
       throw new Refusal('unauthenticated', 'Your session has ended. Log in again.');
@@ -173,7 +203,18 @@ async function giveUpToken(
 
 function isFactorOptional({ config }: Admin, { realm }: User): boolean {
   const applications = config.applications.filter(({ directory }) => directory.realm === realm);
-  return applications.length > 0 && applications.every(({ policy }) => policy.unenrolled === 'allow');
+  return (
+    applications.length > 0 &&
+    applications.every(
+      ({ policy }) => policy.unenrolled === 'allow' && policy.rules.length + policy.groups.length === 0,
+    )
+  );
+}
+
+function usesPins({ config }: Admin, { realm }: User): boolean {
+  return config.applications.some(
+    ({ pin, directory, realms }) => pin && [directory, ...(realms?.values() ?? [])].some((one) => one.realm === realm),
+  );
 }
 
 function ownToken(tokens: Token[], serial: string): Token {

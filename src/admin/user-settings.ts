@@ -1,7 +1,9 @@
+import { languageTag } from '../config/delivery-schema.js';
+import { type AddressKind, tidyAddress } from '../core/addresses.js';
 import { DAY, FOREVER, isoTime, parseDuration } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
-import { hashPassword } from '../directory/password-hash.js';
+import { sealLegacyHash } from '../directory/legacy-hash.js';
 import { UNLOCKED } from '../login/lockout.js';
 import type { UserChanges } from '../store/users.js';
 import { type Admin, ownerOf } from './admin.js';
@@ -19,44 +21,66 @@ export interface UserSettings {
   password?: string;
   groups?: string[];
   displayName?: string;
+  /** Setting either of these also pins it as the address for codes. */
   email?: string;
+  phone?: string;
+  language?: string;
+  /** From another system. */
+  passwordHash?: string;
+  aliases?: string[];
 }
 
-/** Checks the settings. The password is left to `hashedPassword`, which is slow. */
+/** Checks the settings. The password is left to `passwordChanges`, which is slow, and aliases are not in the user's row. */
 export function changesFor(admin: Admin, settings: UserSettings): UserChanges {
-  const { password, groups, displayName, email, expires } = settings;
+  const { password, passwordHash, groups, displayName, language, expires } = settings;
   const owner = ownerOf(admin);
-  if (owner.type !== 'local' && (password !== undefined || groups !== undefined)) {
+  if (owner.type !== 'local' && ((password ?? passwordHash) !== undefined || groups !== undefined)) {
     throw invalid(`passwords and groups are kept in the directory "${owner.name}"; change them there`);
   }
   if (password === '' || password?.includes('\0')) throw invalid('the password is empty, or holds a NUL');
   if (password && password.length > MAX_PASSWORD_LENGTH)
     throw invalid(`the password is over ${MAX_PASSWORD_LENGTH} characters`);
-  if (email && !/^[^\s@]+@[^\s@]+$/.test(email)) throw invalid('the email must be an address such as name@example.org');
+  if (password !== undefined && passwordHash !== undefined) throw invalid('give a password or its hash, not both');
+  if (language && !languageTag.safeParse(language).success)
+    throw invalid('the language must be one such as de or pt-BR');
+  const [email, phone] = (['email', 'phone'] as const).map((kind) => address(admin, kind, settings[kind]));
 
   return {
     ...statusChanges(settings, admin.clock()),
     ...(expires !== undefined && { expiresAt: expires === 'never' ? null : parseTime(expires, admin.clock()) }),
     ...(groups && { groupNames: JSON.stringify([...new Set(groups.map((group) => checked('group name', group)))]) }),
     ...(displayName !== undefined && { displayName: displayName ? checked('display name', displayName) : null }),
-    ...(email !== undefined && { email: email ? checked('email', email) : null }),
+    ...(email !== undefined && { email, codeEmail: email }),
+    ...(phone !== undefined && { phone, codePhone: phone }),
+    ...(language !== undefined && { language: language || null }),
+    ...(passwordHash !== undefined && { passwordHash: sealLegacyHash(passwordHash, admin.store.vault) }),
   };
 }
 
-export async function hashedPassword({ password }: UserSettings): Promise<UserChanges> {
-  return password === undefined ? {} : { passwordHash: await hashPassword(password) };
+function address({ config }: Admin, kind: AddressKind, written: string | undefined): string | null | undefined {
+  if (!written) return written === undefined ? undefined : null;
+  const tidy = tidyAddress(kind, written, config.delivery.country_code);
+  if (tidy) return tidy;
+  throw invalid(
+    kind === 'email'
+      ? 'the email must be an address such as name@example.org'
+      : 'the phone must be a number with its country code, such as +4930123456; a spreadsheet may have dropped the plus or rounded it',
+  );
 }
 
 /** For the audit record. */
 export function describeSettings(
-  { password, groups, status, displayName, email }: UserSettings,
+  { groups, status, displayName, email, phone, language, aliases }: UserSettings,
   changes: UserChanges,
 ): string {
   const end = changes.bypassUntil ?? changes.lockedUntil;
   const parts = [
     status && `status ${status}${end && end !== FOREVER ? ` until ${isoTime(end)}` : ''}`,
     changes.expiresAt !== undefined && `expires ${isoTime(changes.expiresAt) ?? 'never'}`,
-    password !== undefined && 'password',
+    changes.passwordHash && 'password',
+    aliases && `aliases [${aliases.join(', ')}]`,
+    phone !== undefined && `phone "${changes.phone ?? ''}"`,
+    language !== undefined && `language "${language}"`,
     groups && `groups [${groups.join(', ')}]`,
     displayName !== undefined && `display name "${displayName}"`,
     email !== undefined && `email "${email}"`,
@@ -88,7 +112,7 @@ function statusChanges({ status, until }: UserSettings, now: number): UserChange
       return {};
     case 'active':
     case 'bypass':
-      return { status, bypassUntil: end, ...UNLOCKED };
+      return { status, bypassUntil: end, leftAt: null, ...UNLOCKED };
     case 'disabled':
       return { status, bypassUntil: null };
     case 'locked':

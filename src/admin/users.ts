@@ -1,44 +1,69 @@
 import { Refusal } from '../core/errors.js';
+import { NO_PIN } from '../factors/pin.js';
+import { NO_SENT_CODES } from '../factors/sent-code.js';
 import { UNLOCKED } from '../login/lockout.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
-import type { User } from '../store/users.js';
+import type { User, UserChanges } from '../store/users.js';
 import { type Admin, hasEntries, ownerOf, realmsOf, recordChange } from './admin.js';
-import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject } from './lookup.js';
-import { changesFor, describeSettings, hashedPassword, type UserSettings } from './user-settings.js';
+import { checkAliases, replaceAliases } from './aliases.js';
+import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject, recordOf } from './lookup.js';
+import { passwordChanges } from './passwords.js';
+import { changesFor, describeSettings, type UserSettings } from './user-settings.js';
 import { type BypassCodeView, bypassCodeView, type TokenView, tokenViewsOf, type UserView, userView } from './views.js';
 
-const PAGE = 500;
 const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 
 export async function addUser(admin: Admin, name: string, settings: UserSettings): Promise<UserView> {
-  const changes = { ...changesFor(admin, settings), ...(await hashedPassword(settings)) };
+  const changes = { ...changesFor(admin, settings), ...(await passwordChanges(admin, name, settings.password)) };
   const subject = await linkedSubject(admin, name);
+  await checkAliases(admin, settings.aliases);
   const added = await admin.store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
     if (!isNew) throw new Refusal('conflict', `the user "${user.name}" already exists; change them with "user set"`);
-    if (Object.keys(changes).length === 0) return user;
-    await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
-    return tables.users.change(user, changes);
+    return applySettings(admin, tables, user, settings, changes);
   });
   return { ...(await userView(admin, added)), warning: subject.warning };
 }
 
 /** Someone in the directory can be disabled, or given a bypass, before they have a record. */
 export async function setUser(admin: Admin, name: string, settings: UserSettings): Promise<UserView> {
-  const changes = { ...changesFor(admin, settings), ...(await hashedPassword(settings)) };
-  if (Object.keys(changes).length === 0) throw new Refusal('invalid', 'nothing to change was given');
+  const given = changesFor(admin, settings);
+  if (Object.values(settings).every((value) => value === undefined))
+    throw new Refusal('invalid', 'nothing to change was given');
   const known = await knownSubject(admin, name);
   const subject = known.identity ? known : await linkedSubject(admin, name);
+  const before = await recordOf(admin.store.read, subject);
+  const changes = { ...given, ...(await passwordChanges(admin, subject.name, settings.password, before)) };
+  await checkAliases(admin, settings.aliases);
   const changed = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
-    if (changes.status === 'disabled' || (changes.passwordHash && user.passwordHash))
+    const isReplaced = (field: 'passwordHash' | 'codeEmail' | 'codePhone'): boolean =>
+      user[field] !== null && changes[field] !== undefined && changes[field] !== user[field];
+    if (
+      changes.status === 'disabled' ||
+      isReplaced('passwordHash') ||
+      isReplaced('codeEmail') ||
+      isReplaced('codePhone')
+    )
       await revokeTrust(tables, user, admin.clock());
     if (changes.passwordHash) await tables.passwordFailures.clearAll(user.realm, user.name);
-    await recordChange(admin, tables, 'user_changed', user, describeSettings(settings, changes));
-    return tables.users.change(user, changes);
+    return applySettings(admin, tables, user, settings, changes);
   });
   return { ...(await userView(admin, changed)), warning: subject.warning };
+}
+
+async function applySettings(
+  admin: Admin,
+  tables: Tables,
+  user: User,
+  settings: UserSettings,
+  changes: UserChanges,
+): Promise<User> {
+  await replaceAliases(tables, user, settings.aliases);
+  const description = describeSettings(settings, changes);
+  if (description) await recordChange(admin, tables, 'user_changed', user, description);
+  return Object.keys(changes).length > 0 ? tables.users.change(user, changes) : user;
 }
 
 export async function unlockUser(admin: Admin, name: string): Promise<UserView> {
@@ -48,19 +73,20 @@ export async function unlockUser(admin: Admin, name: string): Promise<UserView> 
   const unlocked = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     await tables.passwordFailures.clearAll(user.realm, countedAs);
+    await tables.counters.clear(`codes ${user.id}`);
     await recordChange(admin, tables, 'user_unlocked', user);
-    return tables.users.change(user, { ...UNLOCKED, ...PUSH_ALLOWED });
+    return tables.users.change(user, { lastPlace: null, ...UNLOCKED, ...PUSH_ALLOWED });
   });
   return userView(admin, unlocked);
 }
 
-/** Removes every second factor, which makes the user unenrolled. */
+/** Removes every second factor, the PIN and the addresses for codes, which makes the user unenrolled. */
 export async function resetUser(admin: Admin, name: string): Promise<UserView> {
   const reset = await changeRecord(admin, name, async (tables, user) => {
     await tables.users.removeFactors(user);
     await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'user_reset', user);
-    return tables.users.change(user, { enrolledAt: null, ...UNLOCKED, ...PUSH_ALLOWED });
+    return tables.users.change(user, { enrolledAt: null, ...NO_SENT_CODES, ...NO_PIN, ...UNLOCKED, ...PUSH_ALLOWED });
   });
   return userView(admin, reset);
 }
@@ -78,7 +104,7 @@ export async function relinkUser(admin: Admin, name: string, to = name): Promise
     if (rival)
       throw new Refusal('conflict', `that entry already has the record "${rival.name}"; remove that one first`);
     await recordChange(admin, tables, 'user_relinked', user, `Now ${identity.dn}.`);
-    return tables.users.change(user, { directoryId: identity.id, name: identity.name });
+    return tables.users.change(user, { directoryId: identity.id, name: identity.name, leftAt: null });
   });
   return userView(admin, relinked);
 }
@@ -109,11 +135,8 @@ export async function showUser(admin: Admin, name: string): Promise<UserDetail> 
 /** Every realm, unless the administrator chose one. */
 export async function* listUsers(admin: Admin): AsyncGenerator<UserView> {
   for (const realm of admin.realm === undefined ? realmsOf(admin) : [ownerOf(admin).realm]) {
-    let page: User[] = [];
-    do {
-      page = await admin.store.read.users.page(realm, page.at(-1)?.name ?? '', PAGE);
+    for await (const page of admin.store.read.users.pages(realm))
       for (const user of page) yield await userView(admin, user);
-    } while (page.length === PAGE);
   }
 }
 

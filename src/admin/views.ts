@@ -3,6 +3,7 @@ import type { Algorithm, TokenState } from '../core/otp.js';
 import type { Reason, Result } from '../core/reasons.js';
 import { localGroups } from '../directory/local.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import { isPinDue } from '../factors/pin.js';
 import { isPushSuspended } from '../login/push-backoff.js';
 import { type Standing, standingOf } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
@@ -29,6 +30,17 @@ export interface UserView {
   expires: Time;
   display_name: string | null;
   email: string | null;
+  phone: string | null;
+  language: string | null;
+  aliases: string[];
+  /** The pinned addresses, to which codes go. */
+  code_email: string | null;
+  code_phone: string | null;
+  fallback: string | null;
+  fallback_until: Time;
+  pin: 'set' | 'due' | null;
+  /** When a sync first missed their entry. */
+  left: Time;
   groups: string[];
   has_password: boolean;
   directory_id: string | null;
@@ -37,10 +49,11 @@ export interface UserView {
   created: Time;
 }
 
-export async function userView({ store, clock }: Admin, user: User): Promise<UserView> {
+export async function userView({ store, clock, config }: Admin, user: User): Promise<UserView> {
   const now = clock();
   const credentials = await credentialsOf(user, { tables: store.read, vault: store.vault, now });
   const status = standingOf(user, now);
+  const hasFallback = (user.fallbackUntil ?? 0) > now;
   return {
     username: user.name,
     realm: user.realm,
@@ -54,6 +67,15 @@ export async function userView({ store, clock }: Admin, user: User): Promise<Use
     expires: isoTime(user.expiresAt),
     display_name: user.displayName,
     email: user.email,
+    phone: user.phone,
+    language: user.language,
+    aliases: await store.read.aliases.of(user),
+    code_email: user.codeEmail,
+    code_phone: user.codePhone,
+    fallback: hasFallback ? user.fallbackChannel : null,
+    fallback_until: hasFallback ? isoTime(user.fallbackUntil) : null,
+    pin: isPinDue(user, config.pins, now) ? 'due' : user.sealedPin && 'set',
+    left: isoTime(user.leftAt),
     groups: localGroups(user),
     has_password: user.passwordHash !== null,
     directory_id: user.directoryId,

@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import { readAudit } from '../admin/audit.js';
 import { diagnoseReload } from '../admin/diagnose/machine.js';
+import { sendTestMessage } from '../admin/test-message.js';
 import { showUser } from '../admin/users.js';
 import type { AuditView } from '../admin/views.js';
 import type { Application } from '../config/application-schema.js';
@@ -20,7 +21,7 @@ import { addSecretOptions, ask, askSecret, secretOption } from './secrets.js';
 const DEFAULT_TIMEOUT = 10 * SECOND;
 
 export function addProbeCommands(program: Command): void {
-  const group = program.command('probe').description('log in over the wire, as a client would');
+  const group = program.command('probe').description('log in over the wire as a client would, or send a test message');
   const probe = (protocol: string): Command =>
     addSecretOptions(group.command(`${protocol} <user>`), 'password', 'the password field, with or without a code')
       .option('--application <name>', 'the application, where this machine is a client of several')
@@ -37,6 +38,23 @@ export function addProbeCommands(program: Command): void {
     .option('--starttls', 'upgrade an ldap:// connection first')
     .option('--ca-file <file>', 'the certificates to trust for --server')
     .action(ldap);
+
+  group
+    .command('message <address>')
+    .description('send a code that opens nothing to a mail address or a number')
+    .option('--voice', 'call the number')
+    .option('--language <tag>', 'the language of the message')
+    .action((address: string, { voice, language }, command: Command) =>
+      administer(configOf(command), async (admin) => {
+        const sent = await sendTestMessage(
+          admin,
+          address.includes('@') ? 'email' : voice ? 'voice' : 'sms',
+          address,
+          language,
+        );
+        await print(command, sent, `Sent ${sent.code} to ${sent.to}.`);
+      }),
+    );
 }
 
 interface Options {

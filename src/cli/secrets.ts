@@ -43,6 +43,13 @@ export async function ask(prompt: string): Promise<string> {
   return answer;
 }
 
+/** For a terminal, where the answer is no secret. */
+export async function askOpenly(prompt: string): Promise<string> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = new Promise<string>((resolve) => terminal.once('close', () => resolve('')).question(prompt, resolve));
+  return answer.finally(() => terminal.close());
+}
+
 async function nextPipedLine(): Promise<string | undefined> {
   pipedLines ??= decodeNamed('standard input', await readPipe()).match(/[^\n]*\n|[^\n]+/g) ?? [];
   return pipedLines.shift()?.replace('\n', '');

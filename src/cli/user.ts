@@ -1,6 +1,8 @@
 import { type Command, Option } from 'commander';
 import { type Admin, ownerOf } from '../admin/admin.js';
+import { endFallback, grantFallback } from '../admin/fallback.js';
 import { importUsers } from '../admin/import-users.js';
+import { setPin } from '../admin/pins.js';
 import { STATUSES, type UserSettings } from '../admin/user-settings.js';
 import {
   addUser,
@@ -13,10 +15,13 @@ import {
   unlockUser,
 } from '../admin/users.js';
 import type { UserView } from '../admin/views.js';
+import { CHANNELS } from '../core/factor-names.js';
 import { realmGroup, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
 import { fieldLines, print, printList, table, warn } from './output.js';
 import { addSecretOptions, askSecret, secretOption } from './secrets.js';
+
+const PIN_STATES = { set: 'has a new PIN.', due: 'must choose a PIN at the next login.', none: 'has no PIN now.' };
 
 export function addUserCommands(program: Command): void {
   const group = realmGroup(program, 'user', 'manage users');
@@ -84,6 +89,33 @@ export function addUserCommands(program: Command): void {
     ({ username }) => `Removed the second factors of ${username}, who is now unenrolled.`,
   ).description("remove all of a user's second factors");
 
+  addSecretOptions(
+    onUser('pin', pin, ({ username, pin: state }) => `${username} ${PIN_STATES[state ?? 'none']}`),
+    'pin',
+    'the PIN',
+  )
+    .description("set a user's PIN")
+    .option('--temporary', 'they must replace it at their next login')
+    .addOption(
+      new Option('--ask', 'their next login needs only a code, and asks them to choose one').conflicts([
+        'pin',
+        'pinFile',
+        'temporary',
+      ]),
+    )
+    .addOption(new Option('--remove', 'leave them without one').conflicts(['pin', 'pinFile', 'temporary', 'ask']));
+
+  onUser('fallback', fallback, ({ username, fallback: by, fallback_until, code_email, code_phone }) =>
+    by
+      ? `Until ${fallback_until}, ${username} can type "${by}" for a code to ${by === 'email' ? code_email : code_phone}.`
+      : `${username} has no fallback now.`,
+  )
+    .description('let someone who has lost their token use sent codes for a while')
+    .addOption(new Option('--by <channel>', 'how codes are sent').choices(CHANNELS).default('sms'))
+    .option('--to <address>', 'the number or mail address, if not the one that is known')
+    .option('--valid <duration>', 'for how long, up to 30d', '1d')
+    .option('--end', 'end it now');
+
   onUser(
     'relink',
     (admin, user, command) => relinkUser(admin, user, command.opts().to),
@@ -104,7 +136,7 @@ export function addUserCommands(program: Command): void {
 
   addImportCommand(
     group,
-    'add users from CSV: username, and any of password, groups, name, email, status, expires',
+    'add users from CSV: username, and any of password, password_hash, groups, name, email, phone, language, aliases, status, expires',
     importUsers,
   );
 }
@@ -114,6 +146,18 @@ async function add(admin: Admin, user: string, command: Command): Promise<UserVi
   if (ownerOf(admin).type === 'local' && process.stdin.isTTY)
     settings.password ??= await askSecret('password', { confirm: true });
   return addUser(admin, user, settings);
+}
+
+async function pin(admin: Admin, user: string, command: Command): Promise<UserView> {
+  const { ask, remove, temporary } = command.opts();
+  if (ask || remove) return setPin(admin, user, ask ? 'ask' : 'remove');
+  const typed = (await secretOption(command, 'pin', { confirm: true })) ?? (await askSecret('PIN', { confirm: true }));
+  return setPin(admin, user, { pin: typed, temporary });
+}
+
+function fallback(admin: Admin, user: string, command: Command): Promise<UserView> {
+  const { by, to, valid, end } = command.opts();
+  return end ? endFallback(admin, user) : grantFallback(admin, user, { channel: by, to, until: valid });
 }
 
 function added({ username, has_password }: UserView, admin: Admin): string {
@@ -132,11 +176,14 @@ function withSettings(command: Command): Command {
     .option('--until <time>', 'when bypass or locked ends: a duration such as 8h, or a time in UTC')
     .option('--expires <time>', 'when the account stops working: a duration, a time in UTC, or "never"')
     .option('--display-name <name>', 'the full name')
-    .option('--email <address>', 'the mail address');
+    .option('--email <address>', 'the mail address, which codes then go to; "" for none')
+    .option('--phone <number>', 'the number, which codes then go to; "" for none')
+    .option('--language <tag>', 'the language of their messages, such as de')
+    .option('--alias <names>', 'all their further login names; repeat it or use commas, and "" for none', collect);
 }
 
 async function settingsOf(command: Command): Promise<UserSettings> {
-  const { status, until, expires, group, displayName, email } = command.opts();
+  const { status, until, expires, group, displayName, email, phone, language, alias } = command.opts();
   return {
     status,
     until,
@@ -144,6 +191,9 @@ async function settingsOf(command: Command): Promise<UserSettings> {
     groups: group,
     displayName,
     email,
+    phone,
+    language,
+    aliases: alias,
     password: await secretOption(command, 'password', { confirm: true }),
   };
 }

@@ -137,8 +137,8 @@ function directoryOf(
 
 function namespaceOf(directory: WrittenDirectory): string {
   if (!isLdap(directory)) return 'local';
-  const { type, base_dn, username_attribute, id_attribute } = directory;
-  return [type, domainOf(base_dn.dn) || base_dn.dn.at(-1)?.key, username_attribute, id_attribute]
+  const { base_dn, username_attribute, id_attribute } = directory;
+  return ['ldap', domainOf(base_dn.dn) || base_dn.dn.at(-1)?.key, username_attribute, id_attribute]
     .join(' ')
     .toLowerCase();
 }

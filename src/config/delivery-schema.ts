@@ -103,13 +103,10 @@ export function deliverySchema(baseDir: string) {
       .default([])
       .describe('Mail addresses and numbers that are told of lockouts, fraud reports and a stopped sync.'),
     language: languageTag.default('en').describe('For users who have no language of their own.'),
-    messages: z
-      .record(languageTag, path(baseDir))
-      .default({})
-      .meta({
-        title: 'map of paths',
-        description: 'For each language, a file like `config/messages.yaml`. What it leaves out stays English.',
-      }),
+    messages: z.record(languageTag, path(baseDir)).default({}).meta({
+      title: 'map of paths',
+      description: 'For each language, a file like `config/messages.yaml`. What it leaves out stays English.',
+    }),
   });
 }
 

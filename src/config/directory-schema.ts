@@ -9,6 +9,9 @@ import { upstreamSchema, type WrittenUpstream } from './upstream-schema.js';
 const attributeName = z.string().regex(/^[A-Za-z][A-Za-z0-9-]*$/, { error: 'must be the name of an LDAP attribute' });
 
 const filter = parsed((written) => {
+  // ldapts supplies a missing bracket, which would let a filter that was cut short pass.
+  if (written.split('(').length !== written.split(')').length)
+    throw new Refusal('invalid', 'is not an LDAP filter: its brackets do not match');
   try {
     const writer = new BerWriter();
     FilterParser.parseString(written).write(writer);

@@ -72,6 +72,8 @@ export function* checkApplicationPolicy(
     yield { path: ['pin'], message: 'takes the place of the password, so it needs "check_password: false"' };
   if (pin === 'positional' && !delivery.mail && !delivery.sms && !delivery.voice)
     yield { path: ['pin'], needs: ['delivery'], message: 'needs a way to send the digits; see delivery' };
+  if (pin === 'positional' && check_password && application.delimiter === '')
+    yield { path: ['pin'], message: 'needs a delimiter, since PINs differ in length' };
   if (application.realms && application.ldap)
     yield {
       path: ['realms'],

@@ -40,12 +40,10 @@ const groupPolicySchema = z.strictObject({
         'For this long after a second factor, the same user and Calling-Station-Id need only the password. ' +
         'Risk: so does anyone with the password who shares that address.',
     }),
-  next_code: flag
-    .optional()
-    .meta({
-      default: true,
-      description: 'Answers a code from a token that has drifted with a prompt for its next one.',
-    }),
+  next_code: flag.optional().meta({
+    default: true,
+    description: 'Answers a code from a token that has drifted with a prompt for its next one.',
+  }),
   lockout: z
     .strictObject({
       failures: wholeNumber(1, 1000).optional().meta({ default: 10, description: 'Wrong codes that lock a user.' }),
@@ -53,12 +51,10 @@ const groupPolicySchema = z.strictObject({
       permanent_after: wholeNumber(1, 10000)
         .optional()
         .meta({ default: 50, description: 'Wrong codes in a row that lock a user until an administrator unlocks.' }),
-      delay: duration('0s', '1h')
-        .optional()
-        .meta({
-          default: '0s',
-          description: 'No code is tried for this long after a wrong one. It doubles with each.',
-        }),
+      delay: duration('0s', '1h').optional().meta({
+        default: '0s',
+        description: 'No code is tried for this long after a wrong one. It doubles with each.',
+      }),
       warn: flag.optional().meta({
         default: false,
         description:

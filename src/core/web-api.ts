@@ -21,7 +21,14 @@ export interface Invitation {
 
 export type PortalStep =
   | { status: 'accepted' }
-  | { status: 'challenge'; state: string; offers_push: boolean }
+  | {
+      status: 'challenge';
+      state: string;
+      offers_push: boolean;
+      channels: string[];
+      prompt?: string;
+      is_question?: boolean;
+    }
   | { status: 'push'; state: string; number?: number }
   | { status: 'enroll'; url: string };
 
@@ -42,10 +49,18 @@ export interface RecentLogin {
   outcome: 'accepted' | 'denied' | 'reported';
 }
 
+export interface OwnAddress {
+  kind: 'phone' | 'email';
+  address: string | null;
+}
+
 export interface Account {
   user: string;
   issuer: string;
   authenticators: Authenticator[];
+  addresses: OwnAddress[];
+  /** Null where no application uses one. */
+  pin: 'none' | 'due' | 'set' | null;
   may_remove_last: boolean;
   recovery_codes: number;
   push_suspended: boolean;

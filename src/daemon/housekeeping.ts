@@ -5,13 +5,14 @@ import { messageOf } from '../core/errors.js';
 import { discardDeadImports } from '../store/staging.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from './runtime.js';
+import { syncWhatIsDue } from './scheduled-sync.js';
 
 const EVERY = MINUTE;
 const ROWS_IN_A_BATCH = 200;
 /** Logins wait only for the batch that is under way, and have the store to themselves in between. */
 const PAUSE_BETWEEN_BATCHES = 20;
 
-/** Each minute, every node looks for a renewed certificate and a rotated key, and one node prunes. Gives the way to stop. */
+/** Each minute, every node looks for a renewed certificate and a rotated key, and one node prunes and syncs. Gives the way to stop. */
 export function startHousekeeping(runtime: Runtime): () => Promise<void> {
   const { store, clock, log } = runtime;
   const node = randomUUID();
@@ -25,6 +26,9 @@ export function startHousekeeping(runtime: Runtime): () => Promise<void> {
       .catch((error) => log.warn({ cause: messageOf(error) }, 'the sealing key could not be checked'));
     await prune(store, clock, node, runtime.config.audit_retention, stopped.signal).catch((error) =>
       log.warn({ cause: messageOf(error) }, 'expired rows could not be removed'),
+    );
+    await syncWhatIsDue(runtime, stopped.signal).catch((error) =>
+      log.warn({ cause: messageOf(error) }, 'the sync could not be run'),
     );
   }
 

@@ -30,8 +30,12 @@ export function isEnrolled(user: User, credentials: Credential[]): boolean {
 export async function spendCode(
   credentials: Credential[],
   code: string,
+  question?: string,
 ): Promise<{ factor?: string; denial?: Denial }> {
-  const verdicts = credentials.map((credential) => ({ factor: credential.factor, verdict: credential.check(code) }));
+  const verdicts = credentials.map((credential) => ({
+    factor: credential.factor,
+    verdict: credential.check(code, question),
+  }));
   // A seed that was added twice must not make its codes good twice: any refusal counts, and every match is spent.
   const decisive = verdicts.find(({ verdict }) => isDenial(verdict)) ?? verdicts.find(({ verdict }) => verdict);
   if (!decisive) return { denial: { denied: 'wrong_code' } };

@@ -8,7 +8,7 @@ import type { Push } from '../store/pushes.js';
 import type { User } from '../store/users.js';
 import type { Place } from './places.js';
 import type { Demand } from './policy.js';
-import type { Attempt, Challenged, Denied, Errand, LoginContext, Person, Waiting } from './types.js';
+import type { Attempt, Challenged, Denied, Errand, Person, Site, Waiting } from './types.js';
 
 /** Where a login stands, when that is not simply "a second factor is wanted". */
 export type Stage =
@@ -42,7 +42,7 @@ export interface Case extends Pick<Claim, 'person' | 'answer' | 'challenge' | 's
   attempt: Attempt;
   application: Application;
   user: User;
-  site: LoginContext;
+  site: Site;
   /** False on the answer to a prompt, and after a push or an errand. */
   isFirstStep: boolean;
   /** The application's, under those of the user's groups. */

@@ -15,7 +15,7 @@ import { collectPush, honourPushAnswer } from './push-result.js';
 import { reuseRecentFactor } from './recent-factor.js';
 import { keepSentCode, requestSentCode } from './send-code.js';
 import { barredByStanding } from './standing.js';
-import type { Attempt, LoginContext, Step } from './types.js';
+import type { Attempt, Site, Step } from './types.js';
 
 const NO_CODE_POSSIBLE = 'MS-CHAPv2 and relayed EAP cannot carry a code, so the user must pair a device for push.';
 
@@ -44,7 +44,7 @@ const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
  * The one place that accepts. It runs in one transaction that holds the user's row, so status and lockout are
  * judged at the moment of accepting, and parallel guesses are counted one after the other.
  */
-export async function decide(attempt: Attempt, claim: Claim, tables: Tables, context: LoginContext): Promise<Step> {
+export async function decide(attempt: Attempt, claim: Claim, tables: Tables, context: Site): Promise<Step> {
   const { person } = claim;
   const ruling = person.identity.isService ? 'service_account' : await applyRules(attempt, claim, tables, context);
   return typeof ruling === 'string'
@@ -52,12 +52,7 @@ export async function decide(attempt: Attempt, claim: Claim, tables: Tables, con
     : ruling;
 }
 
-async function applyRules(
-  attempt: Attempt,
-  claim: Claim,
-  tables: Tables,
-  context: LoginContext,
-): Promise<NonNullable<Ruling>> {
+async function applyRules(attempt: Attempt, claim: Claim, tables: Tables, context: Site): Promise<NonNullable<Ruling>> {
   const { application, trace, hidesPassword } = attempt.request;
   const now = context.clock();
   attempt.note = undefined;

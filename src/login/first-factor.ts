@@ -5,7 +5,7 @@ import { type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../di
 import type { Claim } from './case.js';
 import { canPrompt, type Relayed } from './challenge.js';
 import { type Field, splitField } from './password-field.js';
-import type { Attempt, ExpiredPassword, LoginContext, LoginRequest } from './types.js';
+import type { Attempt, ExpiredPassword, LoginContext, LoginRequest, Site } from './types.js';
 
 /** The directory will not say yet: it has a prompt of its own for the user. */
 export interface Undecided {
@@ -79,7 +79,7 @@ export async function checkFirstFactor(
 }
 
 /** For a preview: the person as they would be had the password passed. */
-export async function identify(attempt: Attempt, context: LoginContext): Promise<Claim | Denial> {
+export async function identify(attempt: Attempt, context: Site): Promise<Claim | Denial> {
   const identity = await resolve(attempt.request, context);
   if (isDenial(identity)) return identity;
   attempt.userName = identity.name;
@@ -99,7 +99,7 @@ function readField({ hidesPassword, field, application }: LoginRequest): Field {
 
 async function resolve(
   request: LoginRequest,
-  { directories, store }: LoginContext,
+  { directories, store }: Site,
   name = request.username,
 ): Promise<Identity | Denial> {
   const { application, serviceAccounts, hidesPassword } = request;

@@ -5,7 +5,7 @@ import type { Denial } from '../core/reasons.js';
 import type { Identity } from '../directory/directory.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import type { LoginContext } from './types.js';
+import type { Site } from './types.js';
 
 /** The name is held by a record that is pinned to another entry. Only the directory knows whether that was renamed. */
 export class NameHeld extends Outage {
@@ -54,7 +54,7 @@ export async function linkRecord(
 export async function followRename(
   error: unknown,
   { directory }: Application,
-  context: LoginContext,
+  context: Site,
 ): Promise<Denial | undefined> {
   if (!(error instanceof NameHeld)) throw error;
   const { holder } = error;

@@ -7,7 +7,7 @@ import type { User } from '../store/users.js';
 import type { Case, Claim } from './case.js';
 import type { Place } from './places.js';
 import { demandOf, policyFor } from './policy.js';
-import type { Attempt, LoginContext } from './types.js';
+import type { Attempt, Site } from './types.js';
 
 /** Gathers what the rules of a login look at: the policy that holds, what it demands, and what the user has to meet it. */
 export async function openCase(
@@ -15,7 +15,7 @@ export async function openCase(
   claim: Claim,
   user: User,
   context: FactorContext,
-  site: LoginContext,
+  site: Site,
 ): Promise<Case> {
   const { request } = attempt;
   const { application } = request;

@@ -1,3 +1,4 @@
+import { isDenial } from '../core/reasons.js';
 import type { Case, Ruling } from './case.js';
 import { ask, progressOf } from './challenge.js';
 import { deny } from './outcome.js';
@@ -51,6 +52,10 @@ function change(login: Case, { password, reason }: ExpiredPassword, newPassword:
     async errand({ directories }) {
       const directory = directories.get(application.directory);
       if (!directory.changePassword) return { denied: reason };
+      // The prompts take a while, and the account may have been disabled meanwhile.
+      const current = await directory.resolve(person.identity.dn ?? person.identity.name);
+      if (isDenial(current)) return current;
+      if (current.barred || current.id !== person.identity.id) return current.barred ?? { denied: 'identity_changed' };
       const canBind = reason === 'password_must_change';
       const refusal = await directory.changePassword(person.identity, { oldPassword: password, newPassword, canBind });
       const progress = progressOf(login, { at: 'password_changed', tries, refusal });

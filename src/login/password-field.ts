@@ -3,7 +3,10 @@ import type { Application } from '../config/application-schema.js';
 import { BYPASS_CODE_FORM } from '../factors/bypass-code.js';
 import { YUBICO_CODE_FORM } from '../factors/yubico.js';
 
-export type FieldRules = Pick<Application, 'mode' | 'delimiter' | 'code_length' | 'code_position' | 'check_password'>;
+export type FieldRules = Pick<
+  Application,
+  'mode' | 'delimiter' | 'code_length' | 'code_position' | 'check_password' | 'pin'
+>;
 
 export interface Field {
   password: string;
@@ -11,7 +14,7 @@ export interface Field {
   answer?: string;
 }
 
-const KEYWORD = /push(?::\d{1,3})?|sms/;
+const KEYWORD = /push(?::\d{1,3})?|sms|voice|phone|email/;
 const WHOLE_KEYWORD = new RegExp(`^(?:${KEYWORD.source})$`, 'i');
 /** One mOTP code in 360 has no digit and is not split, so that a password may end in a word such as ",decade". */
 const MOTP_CODE = /(?![a-f]{6})[0-9a-f]{6}/;
@@ -53,12 +56,13 @@ function readStaticChallenge(text: string): Field | undefined {
   return field(password.toString(isUtf8(password) ? 'utf8' : 'latin1'), answer.toString());
 }
 
-function splitAtDelimiter(text: string, { delimiter, code_position, mode }: FieldRules): Field {
+function splitAtDelimiter(text: string, { delimiter, code_position, mode, pin }: FieldRules): Field {
   const at = code_position === 'after' ? text.lastIndexOf(delimiter) : text.indexOf(delimiter);
   if (at < 0) return { password: text };
   const [head, tail] = [text.slice(0, at), text.slice(at + delimiter.length)];
   const [password, answer] = code_position === 'after' ? [head, tail] : [tail, head];
-  return mode === 'append' || WHOLE_FACTOR.test(answer) ? field(password, answer) : { password: text };
+  const isFactor = WHOLE_FACTOR.test(answer) || (pin === 'positional' && /^\d{4,12}$/.test(answer));
+  return mode === 'append' || isFactor ? field(password, answer) : { password: text };
 }
 
 /** Glued, a bypass code needs its dashes, and a keyword cannot be told from the end of a password. */

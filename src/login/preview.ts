@@ -5,7 +5,7 @@ import { identify } from './first-factor.js';
 import { followRename } from './link.js';
 import { deny } from './outcome.js';
 import { routeToRealm } from './realm.js';
-import type { Attempt, LoginContext, LoginRequest, Step } from './types.js';
+import type { Attempt, LoginRequest, Site, Step } from './types.js';
 
 /** Refusals that a login with the right code would not have met. */
 const WANTS_A_FACTOR: DenialReason[] = [
@@ -38,7 +38,7 @@ export async function preview(
     LoginRequest,
     'application' | 'username' | 'station' | 'source' | 'canPrompt' | 'needsFactor' | 'serviceAccounts'
   >,
-  context: LoginContext,
+  context: Site,
 ): Promise<Preview> {
   const request = routeToRealm({ ...given, field: '', isPreview: true });
   let login: Case | undefined;

@@ -18,17 +18,21 @@ import type { Notice } from './notice.js';
 import type { PasswordThrottle } from './password-throttle.js';
 import type { Places } from './places.js';
 
-export interface LoginContext {
+/** All that deciding needs. */
+export interface Site {
+  config: Config;
   store: Store;
   directories: Directories;
-  throttle: PasswordThrottle;
-  webPush: WebPush;
   messenger: Messenger;
   places: Places;
-  config: Config;
+  clock: Clock;
+}
+
+export interface LoginContext extends Site {
+  throttle: PasswordThrottle;
+  webPush: WebPush;
   /** Aborted when the daemon can wait for pushes no longer. */
   stopping: AbortSignal;
-  clock: Clock;
   log: Log;
 }
 

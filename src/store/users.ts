@@ -173,7 +173,7 @@ export class Users {
     return (await this.sql.rows<{ count: number }>(text, importId))[0]?.count ?? 0;
   }
 
-  async change(user: User, changes: UserChanges): Promise<User> {
+  async change<Held extends Pick<User, 'id'>>(user: Held, changes: UserChanges): Promise<Held> {
     const columns = { ...changes, ...(changes.name !== undefined && { nameKey: nameKey(changes.name) }) };
     const assignments = Object.keys(columns).map((field) => `${columnOf(field)} = ?`);
     await this.sql.run(`UPDATE users SET ${assignments.join(', ')} WHERE id = ?`, ...Object.values(columns), user.id);

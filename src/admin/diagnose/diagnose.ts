@@ -3,6 +3,7 @@ import { readCertificates } from '../../config/certificates.js';
 import type { DirectoryConfig } from '../../config/directory-schema.js';
 import type { Config } from '../../config/schema.js';
 import type { Clock } from '../../core/clock.js';
+import { diagnoseDelivery } from './delivery.js';
 import { diagnoseDirectory } from './directory.js';
 import { type Diagnosis, judgeCertificate } from './finding.js';
 import { diagnoseListener, diagnoseReload, diagnoseStore, diagnoseTimeSync } from './machine.js';
@@ -20,6 +21,7 @@ export async function* diagnose(config: Config, clock: Clock, configFile?: strin
     if (directory.type === 'radius') yield* diagnoseUpstream(directory);
     else if (directory.type !== 'local') yield* diagnoseDirectory(directory, applications, clock);
   }
+  yield* diagnoseDelivery(config.delivery);
   yield* diagnoseTimeSync();
   if (configFile) yield* diagnoseReload(config, configFile);
 }

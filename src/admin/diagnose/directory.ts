@@ -1,6 +1,7 @@
 import { TLSSocket } from 'node:tls';
 import type { Application } from '../../config/application-schema.js';
 import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
+import { groupsNamedBy } from '../../config/policy-schema.js';
 import { type Clock, SECOND } from '../../core/clock.js';
 import { Outage } from '../../core/errors.js';
 import { NO_LOG } from '../../core/log.js';
@@ -87,12 +88,13 @@ async function* checkClock(subject: string, directory: LdapDirectory, clock: Clo
 }
 
 async function* checkNames(
-  { name, allow_groups = [], exempt_users = [], radius, ldap }: Application,
+  { name, allow_groups = [], exempt_users = [], policy, radius, ldap }: Application,
   directory: LdapDirectory,
 ): AsyncGenerator<Diagnosis> {
   const subject = `application ${name}`;
   for (const group of new Set([
     ...allow_groups,
+    ...groupsNamedBy(policy),
     ...[...(radius?.reply ?? []), ...(radius?.send_groups ?? [])].flatMap((rule) => rule.group ?? []),
   ])) {
     const found = parseDn(group)

@@ -37,7 +37,7 @@ export class UserEntries {
     this.addressAttributes = [...new Set([...this.loginAttributes, 'mail'])];
     const state = isAd
       ? ['sAMAccountName', 'objectSid', 'primaryGroupID', 'userAccountControl', 'accountExpires']
-      : ['gidNumber'];
+      : ['gidNumber', 'pwdAccountLockedTime', 'nsAccountLock'];
     this.attributes = [
       this.nameAttribute,
       this.idAttribute,
@@ -94,6 +94,9 @@ export class UserEntries {
 
 function barIn(entry: SearchEntry): Denial | undefined {
   if (Number(entry.text('userAccountControl')) & ACCOUNT_DISABLED) return { denied: 'directory_account_disabled' };
+  // The marks that OpenLDAP and 389 Directory Server give an account that an administrator has locked.
+  if (entry.text('pwdAccountLockedTime') === '000001010000Z') return { denied: 'directory_account_locked' };
+  if (entry.text('nsAccountLock')?.toLowerCase() === 'true') return { denied: 'directory_account_disabled' };
   const ticks = Number(entry.text('accountExpires'));
   const hasExpired = ticks > 0 && ticks / 10_000 - MILLISECONDS_FROM_1601_TO_1970 <= Date.now();
   return hasExpired ? { denied: 'directory_account_expired' } : undefined;

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { confirmAddress, offerAddress } from '../../admin/own-addresses.js';
 import { openSession, SESSION_LENGTH, SelfService } from '../../admin/self-service.js';
 import { SECOND } from '../../core/clock.js';
 import type { DenialReason } from '../../core/reasons.js';
@@ -22,6 +23,7 @@ const AFTER_THE_PROMPT: Partial<Record<DenialReason, string>> = {
   push_denied: 'The request was denied on the phone.',
   push_wrong_number: 'The number typed on the phone was not the one shown here.',
   push_in_progress: 'An earlier request is still open on your phone. Deny it there, or use a code.',
+  too_soon: 'Wait a little after a wrong code, then try again.',
   challenge_invalid: 'That took too long. Try again.',
 };
 
@@ -47,9 +49,21 @@ export function portalApi(app: FastifyInstance, service: Service): void {
     if (!outcome || outcome.result === 'unavailable') throw UNAVAILABLE;
     if (outcome.result === 'challenge') {
       const next = String(outcome.state);
-      return outcome.push
-        ? { status: 'push', state: next, number: outcome.number }
-        : { status: 'challenge', state: next, offers_push: outcome.offersPush ?? false };
+      if (outcome.push) return { status: 'push', state: next, number: outcome.number };
+      const { offers = [], question } = outcome;
+      return {
+        status: 'challenge',
+        state: next,
+        offers_push: offers.includes('push'),
+        channels: offers.filter((offer) => offer !== 'push'),
+        // The page words the usual prompt itself.
+        prompt: question
+          ? `Type ${question} into your token, and enter its response`
+          : outcome.offers
+            ? undefined
+            : outcome.prompt.replace(/: $/, ''),
+        is_question: question !== undefined || outcome.reason === 'upstream_challenge',
+      };
     }
     if (outcome.result === 'denied') {
       if (outcome.link) return { status: 'enroll', url: outcome.link };
@@ -73,6 +87,15 @@ export function portalApi(app: FastifyInstance, service: Service): void {
   app.post(`${API}/logout`, (request) => done(own(request).logOut()));
   app.post(`${API}/invitations`, async (request) => ({ url: await own(request).invite() }));
   app.post(`${API}/recovery-codes`, async (request) => ({ codes: await own(request).makeRecoveryCodes() }));
+  app.put(`${API}/pin`, (request) => done(own(request).setPin(bodyOf(request, z.object({ pin: z.string() })).pin)));
+  app.post(`${API}/address-offers`, async (request) => {
+    const { kind, address } = bodyOf(request, z.object({ kind: z.enum(['phone', 'email']), address: z.string() }));
+    return { offer: await offerAddress(own(request), kind, address) };
+  });
+  app.put(`${API}/address`, (request) => {
+    const { offer, code } = bodyOf(request, z.object({ offer: z.string(), code: z.string() }));
+    return done(confirmAddress(own(request), offer, code));
+  });
   app.put<BySerial>(`${API}/authenticators/:serial`, (request) =>
     done(own(request).rename(request.params.serial, bodyOf(request, naming).label)),
   );
@@ -85,6 +108,8 @@ export function portalApi(app: FastifyInstance, service: Service): void {
 
 function explain({ reason, message }: Denied, isAnswer: boolean): string {
   if (isAnswer)
-    return AFTER_THE_PROMPT[reason] ?? 'That did not work. Try again with a new code, or ask your help desk.';
+    return (
+      AFTER_THE_PROMPT[reason] ?? message ?? 'That did not work. Try again with a new code, or ask your help desk.'
+    );
   return message ?? 'That did not work. Check your name and password. If they are right, ask your help desk.';
 }

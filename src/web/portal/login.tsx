@@ -7,6 +7,12 @@ import { useAction } from '../common/hooks.js';
 
 type Prompt = Extract<PortalStep, { status: 'challenge' }>;
 
+const SEND_BY: Record<string, string> = {
+  sms: 'Text me a code',
+  voice: 'Call me with a code',
+  email: 'Mail me a code',
+};
+
 /** The password, then a code or a push. */
 export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<void> }): VNode {
   const [prompt, setPrompt] = useState<Prompt>();
@@ -52,7 +58,13 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
     if (!given.current.unusedState) await follow(await send(given.current.password));
     const state = given.current.unusedState;
     given.current.unusedState = '';
-    await follow(await send(text, state));
+    try {
+      await follow(await send(text, state));
+    } catch (error) {
+      // An answer fits only the question that was shown, so the next one must be fetched before it is typed.
+      if (prompt?.is_question) await follow(await send(given.current.password));
+      throw error;
+    }
   }
 
   if (push) {
@@ -77,7 +89,10 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
               </Button>
             )}
             <Field
-              label={prompt.offers_push ? 'Or type a code or recovery code' : 'Code or recovery code'}
+              key={prompt.prompt}
+              label={
+                prompt.prompt ?? (prompt.offers_push ? 'Or type a code or recovery code' : 'Code or recovery code')
+              }
               name="code"
               inputMode="numeric"
               autocomplete="one-time-code"
@@ -86,6 +101,11 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
             <Button type="submit" class={prompt.offers_push ? '' : 'primary'}>
               Log in
             </Button>
+            {prompt.channels.map((channel) => (
+              <Button key={channel} disabled={action.isBusy} onClick={() => action.run(() => answer(channel))}>
+                {SEND_BY[channel]}
+              </Button>
+            ))}
           </Form>
         </Card>
         <Button class="quiet" onClick={() => location.reload()}>

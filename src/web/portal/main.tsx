@@ -4,8 +4,10 @@ import type { Account, RecentLogin } from '../../core/web-api.js';
 import { call, explain, isRefusal } from '../common/api.js';
 import { Button, Card, Notice, Page, When } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
+import { Addresses } from './addresses.js';
 import { Authenticators, type Change } from './authenticators.js';
 import { Login } from './login.js';
+import { Pin } from './pin.js';
 import { RecoveryCodes } from './recovery-codes.js';
 
 const OUTCOMES: Record<RecentLogin['outcome'], string> = {
@@ -59,6 +61,8 @@ function Portal(): VNode {
           'Login requests to your phone are off since you reported one. Change your password, then ask your help desk to turn them on.'}
       </Notice>
       <Authenticators account={account} change={change} />
+      <Addresses addresses={account.addresses} change={change} />
+      <Pin state={account.pin} change={change} />
       <RecoveryCodes left={account.recovery_codes} change={change} />
       <Card title="Recent logins">
         <p class="soft">If one of these was not you, change your password and tell your help desk.</p>

@@ -1,0 +1,95 @@
+import type { Application } from '../config/application-schema.js';
+import { Refusal } from '../core/errors.js';
+import type { Reason } from '../core/reasons.js';
+import { didYouMean } from '../core/suggest.js';
+import { addressIn, Places } from '../login/places.js';
+import { groupPoliciesOf } from '../login/policy.js';
+import { type Preview, preview } from '../login/preview.js';
+import { type Admin, messengerOf } from './admin.js';
+import { parseTime } from './user-settings.js';
+
+export interface Explanation {
+  user: string;
+  application: string;
+  decision: Preview['decision'];
+  /** The reason that the login would be recorded with. */
+  reason: Reason;
+  hint: string | null;
+  /** The rule that matched. */
+  rule: string | null;
+  /** One factor from each list is needed. */
+  needs: string[][];
+  /** Those that the user has and that count. */
+  factors: string[];
+  groups: string[];
+  /** The group policies that apply, the strongest first. */
+  group_policies: string[];
+  address: string | null;
+  country: string | null;
+}
+
+export function applicationNamed({ config }: Admin, name: string | undefined): Application {
+  const names = config.applications.map((application) => application.name);
+  const found = config.applications.find(
+    (application) => application.name === (name ?? (names.length === 1 ? names[0] : '')),
+  );
+  if (found) return found;
+  if (name === 'portal') return config.portal;
+  const advice =
+    (name && didYouMean(name, names)) || `; there ${names.length === 1 ? 'is' : 'are'} ${names.join(', ') || 'none'}`;
+  throw new Refusal(
+    'invalid',
+    `${name === undefined ? 'name an application' : `no application is named "${name}"`}${advice}`,
+  );
+}
+
+/** What a login with the right password would meet, now or `at` another time, `from` an end user's address. */
+export async function explain(
+  admin: Admin,
+  username: string,
+  options: { application?: string; from?: string; at?: string },
+): Promise<Explanation> {
+  const { config, store, directories } = admin;
+  const application = applicationNamed(admin, options.application);
+  if (options.from !== undefined && !addressIn(options.from))
+    throw new Refusal('invalid', `"${options.from}" is not an IP address`);
+  const time = options.at === undefined ? admin.clock() : parseTime(options.at, admin.clock());
+  const isPortal = application === config.portal;
+  const { decision, reason, hint, userName, login } = await preview(
+    {
+      application,
+      username,
+      source: 'explain',
+      station: options.from,
+      canPrompt: Boolean(application.radius) || !application.ldap,
+      needsFactor: isPortal,
+      serviceAccounts: application.radius ? undefined : application.ldap?.service_accounts,
+    },
+    {
+      config,
+      store,
+      directories,
+      clock: () => time,
+      messenger: messengerOf(admin),
+      places: new Places(config.geoip_file),
+    },
+  );
+  const groups = login?.person.groups ?? [];
+  return {
+    user: userName,
+    application: application.name,
+    decision,
+    reason,
+    hint: hint ?? null,
+    rule: login?.demand.rule?.title ?? null,
+    needs:
+      (login?.demand.rule?.action ?? 'require') === 'require' && decision !== 'allow'
+        ? (login?.demand.steps ?? [])
+        : [],
+    factors: [...new Set(login?.credentials.filter(({ isUsable }) => isUsable).map(({ factor }) => factor))],
+    groups: groups.map(({ names, dn }) => names[0] ?? dn ?? ''),
+    group_policies: groupPoliciesOf(application.policy, groups).map(({ origin, group }) => `${origin} (${group})`),
+    address: login?.place().address ?? null,
+    country: login?.place().country ?? null,
+  };
+}

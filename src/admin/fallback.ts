@@ -1,0 +1,73 @@
+import { kindOf } from '../core/addresses.js';
+import { DAY, isoTime } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import type { Channel } from '../core/factor-names.js';
+import { PINNED } from '../factors/sent-code.js';
+import { addressesOf } from '../login/notice.js';
+import { revokeTrust } from '../login/revoke.js';
+import { type Admin, messengerOf, recordChange } from './admin.js';
+import { contactOf, ensureRecord, linkedSubject } from './lookup.js';
+import { parseTime } from './user-settings.js';
+import { changeRecord } from './users.js';
+import { type UserView, userView } from './views.js';
+
+const LONGEST = 30 * DAY;
+
+/** Lets someone who has lost their token use sent codes for a while, also where policy does not count that channel. */
+export async function grantFallback(
+  admin: Admin,
+  name: string,
+  order: { channel: Channel; until: string; to?: string },
+): Promise<UserView> {
+  const { channel } = order;
+  const now = admin.clock();
+  const fallbackUntil = parseTime(order.until, now);
+  if (fallbackUntil <= now || fallbackUntil > now + LONGEST)
+    throw new Refusal('invalid', 'a fallback must end within the next 30 days');
+  const messenger = messengerOf(admin);
+  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  const kind = kindOf(channel);
+  const subject = await linkedSubject(admin, name);
+  const contact = order.to === undefined ? await contactOf(admin, subject) : undefined;
+
+  let warning = subject.warning;
+  const changed = await admin.store.write(async (tables) => {
+    const { user } = await ensureRecord(admin, tables, subject);
+    const written = order.to ?? addressesOf(user, contact)[kind];
+    const to = messenger.reachable(channel, written);
+    if (!to)
+      throw new Refusal(
+        'invalid',
+        written ? `"${written}" is not a ${kind} that can be sent to` : `${user.name} has no ${kind}; give one`,
+      );
+    if (order.to === undefined && !user[PINNED[kind]])
+      warning = `${to} comes from the directory, where a password may be enough to change it. Check that it is theirs.`;
+    await recordChange(
+      admin,
+      tables,
+      'fallback_changed',
+      user,
+      `By ${channel} to ${to}, until ${isoTime(fallbackUntil)}.`,
+    );
+    const current = (user[PINNED[kind]] ?? to) === to ? user : await revokeTrust(tables, user, now);
+    return tables.users.change(current, { fallbackChannel: channel, fallbackUntil, [PINNED[kind]]: to });
+  });
+  const counts = admin.config.applications.some(
+    ({ policy }) => policy.factors.includes('fallback') || policy.factors.includes(channel),
+  );
+  return {
+    ...(await userView(admin, changed)),
+    warning: counts ? warning : 'No application has "fallback" among its policy\'s factors.',
+  };
+}
+
+export async function endFallback(admin: Admin, name: string): Promise<UserView> {
+  const changed = await changeRecord(admin, name, async (tables, user) => {
+    await recordChange(admin, tables, 'fallback_changed', user, 'Ended.');
+    return tables.users.change(await revokeTrust(tables, user, admin.clock()), {
+      fallbackChannel: null,
+      fallbackUntil: null,
+    });
+  });
+  return userView(admin, changed);
+}

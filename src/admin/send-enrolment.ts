@@ -1,0 +1,113 @@
+import { kindOf } from '../core/addresses.js';
+import { Refusal } from '../core/errors.js';
+import type { Contact } from '../directory/directory.js';
+import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
+import { isMember } from '../login/policy.js';
+import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
+import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
+import { contactOf, existingRecord, linkedSubject, recordOf, type Subject } from './lookup.js';
+
+/** After this many in a row the mail server or gateway is taken to be down. */
+const MAX_FAILURES_IN_A_ROW = 5;
+
+export interface SendOrder {
+  channel: 'email' | 'sms';
+  valid: string;
+  dryRun?: boolean;
+}
+
+export interface SentLink {
+  user: string;
+  result: 'sent' | 'would_send' | 'skipped' | 'failed';
+  to: string | null;
+  cause: string | null;
+}
+
+export async function sendEnrolmentLink(admin: Admin, name: string, order: SendOrder): Promise<SentLink> {
+  requireChannel(admin, order);
+  const subject = await linkedSubject(admin, name);
+  return sendTo(admin, subject, await contactOf(admin, subject), order);
+}
+
+/** To each member who has no second factor yet, so that it can be run again for those it missed. */
+export async function* sendEnrolmentLinks(admin: Admin, group: string, order: SendOrder): AsyncGenerator<SentLink> {
+  requireChannel(admin, order);
+  let failuresInARow = 0;
+  for (const subject of await membersOf(admin, group)) {
+    const record = await recordOf(admin.store.read, subject);
+    const isDone = record && isEnrolled(record, await credentialsOf(record, factorContext(admin, admin.store.read)));
+    const cause = isDone ? 'already enrolled' : subject.identity?.barred?.denied;
+    const sent: SentLink = cause
+      ? { user: subject.name, result: 'skipped', to: null, cause }
+      : await sendTo(admin, subject, subject.identity?.contact, order);
+    yield sent;
+    if (sent.to) failuresInARow = sent.result === 'failed' ? failuresInARow + 1 : 0;
+    if (failuresInARow >= MAX_FAILURES_IN_A_ROW)
+      return yield {
+        user: '(the rest)',
+        result: 'failed',
+        to: null,
+        cause: `not tried, after ${failuresInARow} failures in a row`,
+      };
+  }
+}
+
+/** Each user's groups are read as at a login, so that nested and primary groups count in the same way. */
+async function membersOf(admin: Admin, group: string): Promise<Subject[]> {
+  const owner = ownerOf(admin);
+  const directory = admin.directories.get(owner);
+  const members: Subject[] = [];
+  for await (const page of directory.everyone()) {
+    while (page.length > 0) {
+      const some = page.splice(0, 32);
+      const groups = await Promise.all(some.map((identity) => directory.groupsOf(identity)));
+      for (const [index, identity] of some.entries())
+        if (isMember([group], groups[index] ?? [])) members.push({ realm: owner.realm, name: identity.name, identity });
+    }
+  }
+  if (members.length === 0) throw new Refusal('not_found', `nobody in "${owner.name}" is a member of "${group}"`);
+  return members;
+}
+
+async function sendTo(
+  admin: Admin,
+  subject: Subject,
+  contact: Contact | undefined,
+  { channel, valid, dryRun }: SendOrder,
+): Promise<SentLink> {
+  const messenger = messengerOf(admin);
+  const kind = kindOf(channel);
+  const record = await recordOf(admin.store.read, subject);
+  const written = (record ? addressesOf(record, contact) : contact)?.[kind];
+  const to = messenger.reachable(channel, written);
+  const user = subject.name;
+  if (!to)
+    return {
+      user,
+      result: 'failed',
+      to: null,
+      cause: written ? `"${written}" cannot be sent to` : `no ${kind} is known`,
+    };
+  if (dryRun) return { user, result: 'would_send', to, cause: null };
+  try {
+    const { url: link, expires } = await createEnrolmentLink(admin, subject, valid, `Sent to ${to}.`);
+    const until = timeInWords(Date.parse(expires ?? ''), admin.config);
+    const { message } = noticeAbout(
+      await existingRecord(admin.store.read, subject),
+      'enrollment',
+      { link, until },
+      contact,
+    );
+    const failure = await messenger.send(channel, to, message);
+    return { user, result: failure ? 'failed' : 'sent', to, cause: failure?.hint ?? null };
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.code !== 'conflict') throw error;
+    return { user, result: 'skipped', to: null, cause: error.message };
+  }
+}
+
+function requireChannel(admin: Admin, { channel }: SendOrder): void {
+  publicUrlFor(admin);
+  if (!messengerOf(admin).offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+}

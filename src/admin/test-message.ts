@@ -1,0 +1,29 @@
+import { Refusal } from '../core/errors.js';
+import type { Channel } from '../core/factor-names.js';
+import { randomDigits } from '../factors/sent-code.js';
+import { type Admin, messengerOf } from './admin.js';
+
+/** Sends a code that opens nothing, to show that the way works and how the message reads. */
+export async function sendTestMessage(
+  admin: Admin,
+  channel: Channel,
+  written: string,
+  language?: string,
+): Promise<{ to: string; code: string }> {
+  const messenger = messengerOf(admin);
+  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  const to = messenger.reachable(channel, written);
+  if (!to)
+    throw new Refusal(
+      'invalid',
+      `"${written}" cannot be sent to by ${channel}; see delivery.country_code and phone_prefixes`,
+    );
+  const code = randomDigits(admin.config.delivery.code_length);
+  const failure = await messenger.send(channel, to, {
+    name: 'code',
+    values: { user: 'test', application: 'test', minutes: '0', code },
+    language,
+  });
+  if (failure) throw new Refusal('conflict', failure.hint ?? '');
+  return { to, code };
+}

@@ -1,0 +1,64 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { OwnAddress } from '../../core/web-api.js';
+import { Button, Card, Field, Form } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
+import type { Change } from './authenticators.js';
+
+const NAMES = { phone: 'phone number', email: 'mail address' };
+
+export function Addresses({ addresses, change }: { addresses: OwnAddress[]; change: Change }): VNode | null {
+  if (addresses.length === 0) return null;
+  return (
+    <Card title="Where codes and notices are sent">
+      <ul class="list">
+        {addresses.map((own) => (
+          <li key={own.kind}>
+            <Address own={own} change={change} />
+          </li>
+        ))}
+      </ul>
+    </Card>
+  );
+}
+
+function Address({ own: { kind, address }, change }: { own: OwnAddress; change: Change }): VNode {
+  const [step, setStep] = useState<{ offer?: string }>();
+  const action = useAction();
+  if (!step) {
+    return (
+      <div class="row">
+        <p class={address ? '' : 'soft'}>{address ?? `No ${NAMES[kind]}`}</p>
+        <Button class="quiet" aria-label={`Change ${NAMES[kind]}`} onClick={() => setStep({})}>
+          {address ? 'Change' : 'Add'}
+        </Button>
+      </div>
+    );
+  }
+  const { offer } = step;
+  const submit = async (values: Record<string, string>): Promise<void> => {
+    if (offer) await change('PUT', 'address', { ...values, offer });
+    setStep(offer ? undefined : await change('POST', 'address-offers', { ...values, kind }));
+  };
+  return (
+    <Form action={action} onSubmit={submit}>
+      {offer ? (
+        <Field key="code" label="The code that was just sent there" name="code" inputMode="numeric" isFirst />
+      ) : (
+        <Field
+          key="address"
+          label={`New ${NAMES[kind]}`}
+          name="address"
+          type={kind === 'phone' ? 'tel' : 'email'}
+          isFirst
+        />
+      )}
+      <div class="pair">
+        <Button onClick={() => setStep(undefined)}>Cancel</Button>
+        <Button type="submit" class="primary">
+          {offer ? 'Confirm' : 'Send a code'}
+        </Button>
+      </div>
+    </Form>
+  );
+}

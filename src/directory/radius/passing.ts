@@ -57,7 +57,8 @@ export function requestAttributes(received: Attribute[], config: UpstreamConfig)
     if (one.vendor === MICROSOFT)
       return !MICROSOFT_CREDENTIALS.includes(one.type) && attribute.value[5] === one.value.length + 2;
     if (one.vendor !== undefined) return true;
-    if (one.type === Type.ServiceType) return !UNCHECKED_SERVICES.includes(one.value.toString('hex'));
+    if (one.type === Type.ServiceType)
+      return one.value.length === 4 && !UNCHECKED_SERVICES.includes(one.value.toString('hex'));
     if (one.type === Type.NasIpAddress) return !config.nas_ip_address;
     return !OF_ONE_HOP.includes(one.type) && !CREDENTIALS.includes(one.type) && !isDigest(one.type);
   });

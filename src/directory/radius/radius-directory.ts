@@ -2,7 +2,7 @@ import iconv from 'iconv-lite';
 import type { UpstreamConfig } from '../../config/directory-schema.js';
 import type { UpstreamServer } from '../../config/upstream-schema.js';
 import type { Log } from '../../core/log.js';
-import type { Denial } from '../../core/reasons.js';
+import { type Denial, isDenial } from '../../core/reasons.js';
 import type { Trace } from '../../core/trace.js';
 import type { Store } from '../../store/store.js';
 import { type Attribute, Code, MAX_VALUE_BYTES, Type } from '../../wire/radius/packet.js';
@@ -11,7 +11,7 @@ import type { CheckContext, Directory, Group, Identity, Verdict } from '../direc
 import { recordsAsIdentities } from '../local.js';
 import { accountingAttributes, grantedAttributes, requestAttributes } from './passing.js';
 import { Upstream, type UpstreamReply } from './upstream.js';
-import { denialIn, replyMessageOf } from './verdict.js';
+import { denialIn, refuseOversized, replyMessageOf } from './verdict.js';
 
 /** Fifteen blocks of 16 bytes are all that an attribute can hold. */
 const MAX_PASSWORD_BYTES = 240;
@@ -63,7 +63,8 @@ export class RadiusDirectory implements Directory {
       { type: Type.UserName, value: name },
       { type: Type.UserPassword, value: clear, hidden: { from: 0, isSalted: false } },
     ];
-    const reply = await this.ask(credentials, context);
+    const reply = await this.ask(credentials, context).catch(refuseOversized);
+    if (isDenial(reply)) return reply;
     if (reply.code !== Code.AccessChallenge) return this.verdictOf(reply);
     return { prompt: replyMessageOf(reply) || 'Answer: ', thread: threadOf(reply) };
   }

@@ -30,7 +30,7 @@ const REPLY_CODES: Record<number, number[]> = {
   [Code.StatusServer]: [Code.AccessAccept, Code.AccessReject, Code.AccountingResponse],
 };
 
-/** A request or a reply, with its encrypted attributes in clear. */
+/** A request or a reply. The encrypted attributes of a request or an accept are in clear. */
 export interface Message {
   code: number;
   attributes: Attribute[];
@@ -150,6 +150,8 @@ export class Server {
         'it has no Message-Authenticator; have the server sign replies, or set `require_message_authenticator: false`',
       );
     }
+    // FreeRADIUS may leave a Tunnel-Password in a reject, where radsecproxy does not encrypt it for us.
+    if (reply.code !== Code.AccessAccept) return { code: reply.code, attributes: reply.attributes };
     return {
       code: reply.code,
       attributes: revealGrants(reply.attributes, this.config.dictionary, authenticator, secret),

@@ -1,3 +1,4 @@
+import { Malformed } from '../../core/errors.js';
 import { printable } from '../../core/names.js';
 import type { Denial, DenialReason } from '../../core/reasons.js';
 import { Type } from '../../wire/radius/packet.js';
@@ -24,4 +25,10 @@ export function denialIn(reply: UpstreamReply, msChapFailure?: string): Denial {
   const said = printable(replyMessageOf(reply)).slice(0, 200);
   const hint = `${reply.server} refused the login${said && `: "${said}"`}. If the password was right, its log says why.`;
   return { denied: 'wrong_password', hint };
+}
+
+/** A request that cannot be written is the client's doing, not an outage. Anything else is thrown on. */
+export function refuseOversized(error: unknown): Denial {
+  if (!(error instanceof Malformed)) throw error;
+  return { denied: 'malformed_request', hint: `It cannot be passed on: ${error.message}. See \`pass_request\`.` };
 }

@@ -2,6 +2,7 @@ import { Malformed } from '../../core/errors.js';
 import { isDenial } from '../../core/reasons.js';
 import type { Verdict } from '../../directory/directory.js';
 import type { RadiusDirectory } from '../../directory/radius/radius-directory.js';
+import { refuseOversized } from '../../directory/radius/verdict.js';
 import { type Attribute, Code, type DecodedPacket, single, Type } from '../../wire/radius/packet.js';
 import { MICROSOFT, Microsoft, microsoftValues, vendorAttribute } from '../../wire/radius/vendor.js';
 import type { Service } from '../service.js';
@@ -52,7 +53,8 @@ async function check(
   credentials: Attribute[],
   { request, trace }: Exchange,
 ): Promise<Verdict> {
-  const reply = await directory.ask(credentials, { attributes: request.attributes, trace });
+  const reply = await directory.ask(credentials, { attributes: request.attributes, trace }).catch(refuseOversized);
+  if (isDenial(reply)) return reply;
   if (reply.code === Code.AccessChallenge)
     return { denied: 'prompt_impossible', hint: 'MS-CHAPv2 cannot show a prompt.' };
   if (reply.code === Code.AccessAccept && microsoftValues(reply.attributes, Microsoft.Chap2Success).length === 0)

@@ -89,6 +89,8 @@ export class RadsecListener implements OpenListener {
   #serve(socket: TLSSocket, { clientCa }: Certificate): void {
     const { notices, config } = this.service;
     const { remoteAddress: address = '', remotePort: port = 0 } = socket.on('error', () => {});
+    // A connection that was reset as the handshake ended has no address any more.
+    if (!address) return void socket.destroy();
     if (!socket.authorized) {
       const detail = socket.getPeerX509Certificate() ? String(socket.authorizationError) : 'none was shown';
       notices.tell('certificate_refused', address, { detail });

@@ -29,7 +29,7 @@ function runMethod(peer: Peer, identity: Buffer, service: Service): Promise<Endi
   if (way === 'off')
     throw new Ended({ denied: 'unsupported_method', hint: 'The client used EAP, and `eap` is `off`. Set it to PAP.' });
   const upstream = upstreamFor(peer.exchange, service, 'EAP');
-  if (!isDenial(upstream)) return relay(peer, identity, upstream, service);
+  if (!isDenial(upstream)) return relay(peer, identity, service);
   throw new Ended({
     ...upstream,
     hint: `${upstream.hint} EAP-TTLS/PAP and PEAP-GTC need the \`tls\` section and \`eap: local\`.`,

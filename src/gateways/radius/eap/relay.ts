@@ -1,6 +1,6 @@
 import { Malformed } from '../../../core/errors.js';
 import { nameKey } from '../../../core/names.js';
-import type { Denial } from '../../../core/reasons.js';
+import { type Denial, isDenial } from '../../../core/reasons.js';
 import type { Question, Verdict } from '../../../directory/directory.js';
 import { type RadiusDirectory, threadOf } from '../../../directory/radius/radius-directory.js';
 import type { UpstreamReply } from '../../../directory/radius/upstream.js';
@@ -19,7 +19,7 @@ import {
 import { Code, MAX_VALUE_BYTES, Type } from '../../../wire/radius/packet.js';
 import { valuesOf } from '../../../wire/radius/vendor.js';
 import type { Service } from '../../service.js';
-import { logIn, readCredentials } from '../log-in.js';
+import { logIn, readCredentials, upstreamFor } from '../log-in.js';
 import { denialFor, Ended, type Ending, type Peer } from './peer.js';
 
 /** The upstream server's side of a conversation. It is only ever told the one name that the client began with. */
@@ -29,8 +29,15 @@ class Relay {
   constructor(
     readonly peer: Peer,
     readonly identity: Buffer,
-    readonly directory: RadiusDirectory,
+    private readonly service: Service,
   ) {}
+
+  /** Found anew each time, since a reload between two packets closes the one that the conversation began with. */
+  get directory(): RadiusDirectory {
+    const directory = upstreamFor(this.peer.exchange, this.service, 'EAP');
+    if (isDenial(directory)) throw new Ended(directory);
+    return directory;
+  }
 
   /** Passes the client's response on. `request` is what the server asks next, if it goes on. */
   async forward(): Promise<{ reply: UpstreamReply; request?: EapPacket }> {
@@ -61,15 +68,10 @@ class Relay {
 }
 
 /** Passes EAP to an upstream server, and holds its accept until the second factor has passed. */
-export async function relay(
-  peer: Peer,
-  identity: Buffer,
-  directory: RadiusDirectory,
-  service: Service,
-): Promise<Ending> {
+export async function relay(peer: Peer, identity: Buffer, service: Service): Promise<Ending> {
   if (identity.length === 0 || identity.length > MAX_VALUE_BYTES)
     throw new Malformed('the identity is empty or too long');
-  const upstream = new Relay(peer, identity, directory);
+  const upstream = new Relay(peer, identity, service);
   let isHidden = false;
   for (;;) {
     const { reply, request } = await upstream.forward();
@@ -86,7 +88,7 @@ export async function relay(
     if (type === EapType.MsChapV2 && !isHidden) return finishMsChapV2(upstream, service);
     if (type === EapType.Nak) continue;
     isHidden = true;
-    if (!directory.config.inner_identity) {
+    if (!upstream.directory.config.inner_identity) {
       const hint = `The client used ${methodName(type)}, which hides whose password is checked. Use EAP-MSCHAPv2, or see \`inner_identity\`.`;
       throw new Ended({ denied: 'inner_identity_unknown', hint });
     }
@@ -138,7 +140,7 @@ async function finishHidden(
     throw new Ended({ denied: 'inner_identity_unknown', hint });
   }
   // FreeRADIUS, as it comes, echoes the outer name in User-Name, whoever logged in inside the tunnel.
-  if (inner_identity?.vendor === undefined && inner_identity?.type === Type.UserName && name.equals(identity)) {
+  if (inner_identity?.vendor === undefined && inner_identity?.type === Type.UserName && mayBeEcho(name, identity)) {
     const hint =
       "The accept's User-Name is the outer identity, so it may be an echo. Give clients an anonymous outer identity, or return the inner one in another attribute.";
     throw new Ended({ denied: 'inner_identity_unknown', hint });
@@ -150,4 +152,10 @@ async function finishHidden(
     checkPassword,
   });
   return { outcome, attributes: [{ type: Type.UserName, value: name }] };
+}
+
+/** A server may change the case of the name that it echoes, and add or strip a realm or a domain. */
+function mayBeEcho(returned: Buffer, outer: Buffer): boolean {
+  const account = (name: Buffer): string => nameKey(name.toString()).replace(/^[^\\]*\\|@.*$/g, '');
+  return account(returned) === account(outer);
 }

@@ -61,6 +61,8 @@ function gatewayUnderTest() {
   const service = {
     config: configFrom({ applications: { vpn: { radius }, old: { radius: { ...radius, ...old } } } }),
     login: async ({ fault }) => (fault ? { result: 'denied' } : outcomes[logins++ % outcomes.length]),
+    clock: () => 0,
+    log: { error: ({ err }) => assert.fail(err) },
     notices: {
       tell(reason) {
         notice = reason;
@@ -70,7 +72,11 @@ function gatewayUnderTest() {
   const gateway = new RadiusGateway(service, () => 0);
   return async (datagram) => {
     notice = undefined;
-    const reply = await gateway.handle(datagram, { address: '127.0.0.1', port: 1024 }, 1812);
+    const reply = await gateway.handle(datagram, {
+      address: '127.0.0.1',
+      port: 1024,
+      listener: { scheme: 'radius', port: 1812 },
+    });
     assert(reply || notice, 'a request was dropped without a notice');
     return reply ? readReply(reply, datagram, SECRET).code : notice;
   };

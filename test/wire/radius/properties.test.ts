@@ -5,26 +5,14 @@ import { revealPassword } from '../../../src/wire/radius/hiding.js';
 import { decodePacket, encodePacket, first, Type } from '../../../src/wire/radius/packet.js';
 import { checkSignature, encodeReply } from '../../../src/wire/radius/signing.js';
 import { buildRequest, readReply } from '../../support/radius-packet.js';
+import { bytes, holds, unlessMalformed } from './properties.js';
 
-const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 2865, numRuns: 300 });
-
-const bytes = (minLength, maxLength) =>
-  fc.uint8Array({ minLength, maxLength, size: 'max' }).map((array) => Buffer.from(array));
 const byte = fc.nat(255);
 const secrets = bytes(1, 80);
 const attribute = fc.record({ type: byte.filter((type) => type !== Type.MessageAuthenticator), value: bytes(0, 253) });
 const attributeLists = fc.array(attribute, { maxLength: 8 });
 const packets = fc.record({ code: byte, id: byte, authenticator: bytes(16, 16), attributes: attributeLists });
 const FIXED = { id: 7, authenticator: Buffer.alloc(16, 0xa5) };
-
-function unlessMalformed(read) {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof Malformed) return undefined;
-    throw error;
-  }
-}
 
 describe('the RADIUS codec', () => {
   it('reads what it wrote, whatever padding follows', () => {

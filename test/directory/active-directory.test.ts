@@ -244,7 +244,7 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
       expect(await direct('overtaken', NEW)).toBe(49);
     });
 
-    it.fails('lets nobody in who is disabled in the domain between the prompts', async () => {
+    it('lets nobody in who is disabled in the domain between the prompts', async () => {
       const { twice } = await atFirstPrompt('dismissed');
       await replace(dnOf('dismissed'), 'userAccountControl', 514);
       expect((await twice(NEW)).reason).toBe('directory_account_disabled');

@@ -104,7 +104,7 @@ describeWith(['slapd', 'ldapwhoami'], 'the trace', () => {
       expectNone(text, [proof]);
     });
 
-    it.fails('masks the proof of HTTP Digest', async () => {
+    it('masks the proof of HTTP Digest', async () => {
       const proof = 'what-a-cracker-wants';
       const { text } = await site.during(() => site.login('alice', undefined, { attributes: [[103, proof]] }));
       expectNone(text, [proof]);

@@ -232,7 +232,7 @@ describeWith(['slapd'], 'an upstream server with an LDAP lookup', () => {
   });
 
   // Only Active Directory's marks of a disabled account are read so far.
-  it.fails('cannot let in an entry that OpenLDAP has locked', async () => {
+  it('cannot let in an entry that OpenLDAP has locked', async () => {
     expect(await site.reason('locked', 'anything', { application: 'open' })).toMatch(
       /^directory_account_(disabled|locked)$/,
     );

@@ -23,7 +23,6 @@ const TOOLS = {
   chromium: { packages: 'chromium' },
   postgresql: { packages: 'postgresql', isPresent: hasPostgresServer },
   openssl: { packages: 'openssl' },
-  openvpn: { packages: 'openvpn' },
   prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },
   pskctool: { packages: 'pskctool' },

@@ -2,7 +2,7 @@ import type { UpstreamConfig } from '../../config/directory-schema.js';
 import type { AttributeChoice } from '../../config/upstream-schema.js';
 import type { Dictionary } from '../../wire/radius/dictionary.js';
 import { revealAttribute } from '../../wire/radius/hiding.js';
-import { type Attribute, Type } from '../../wire/radius/packet.js';
+import { type Attribute, isDigest, Type } from '../../wire/radius/packet.js';
 import {
   MICROSOFT,
   Microsoft,
@@ -15,7 +15,7 @@ import {
 /** These belong to one hop, and never pass. */
 const OF_ONE_HOP: number[] = [Type.State, Type.ProxyState, Type.EapMessage, Type.MessageAuthenticator];
 
-/** A second name or proof beside ours could make the server accept for someone else. 103 to 122 are HTTP Digest's. */
+/** A second name or proof beside ours could make the server accept for someone else. */
 const CREDENTIALS: number[] = [
   Type.UserName,
   Type.UserPassword,
@@ -23,7 +23,6 @@ const CREDENTIALS: number[] = [
   Type.ChapChallenge,
   Type.ArapPassword,
 ];
-const isDigest = (type: number): boolean => (type >= 103 && type <= 122) || type === 206 || type === 207;
 const MICROSOFT_CREDENTIALS: number[] = [
   Microsoft.ChapResponse,
   Microsoft.ChapChangePassword1,

@@ -49,7 +49,7 @@ function Address({ own: { kind, address }, change }: { own: OwnAddress; change: 
           key="address"
           label={`New ${NAMES[kind]}`}
           name="address"
-          type={kind === 'phone' ? 'tel' : 'email'}
+          inputMode={kind === 'phone' ? 'tel' : 'email'}
           isFirst
         />
       )}

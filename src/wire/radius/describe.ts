@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { hasControlCharacter } from '../../core/names.js';
 import type { Definition, Dictionary } from './dictionary.js';
-import { type Attribute, Code, Type } from './packet.js';
+import { type Attribute, Code, isDigest, Type } from './packet.js';
 import { MICROSOFT, numbered, splitVendorAttributes } from './vendor.js';
 
 const SECRET_TYPES: number[] = [
@@ -38,7 +38,9 @@ function describeMasked(dictionary: Dictionary, attribute: Attribute): string {
   const isSecret =
     !definition ||
     definition.encryption > 0 ||
-    (vendor === undefined ? SECRET_TYPES.includes(type) : vendor === MICROSOFT && definition.format === 'octets') ||
+    (vendor === undefined
+      ? SECRET_TYPES.includes(type) || isDigest(type)
+      : vendor === MICROSOFT && definition.format === 'octets') ||
     /password|secret/i.test(definition.name);
   // An enrolment link has its key after a "#".
   if (!isSecret) return describeAttribute(dictionary, attribute).replace(/#\w{16,}/g, '#(masked)');

@@ -40,6 +40,11 @@ export const Type = {
   MessageAuthenticator: 80,
 } as const;
 
+/** The attributes of HTTP Digest (RFC 5090), and the two of the draft before it. */
+export function isDigest(type: number): boolean {
+  return (type >= 103 && type <= 122) || type === 206 || type === 207;
+}
+
 export interface Attribute {
   type: number;
   value: Buffer;

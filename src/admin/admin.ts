@@ -11,6 +11,7 @@ import type { FactorContext } from '../factors/factor.js';
 import type { Store } from '../store/store.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
+import type { Access } from './access.js';
 
 /** Who is administering what. Every function in this folder takes one. */
 export interface Admin {
@@ -21,6 +22,10 @@ export interface Admin {
   /** Named in the audit record of each change. */
   actor: string;
   realm?: string;
+  /** Absent for the CLI and the daemon's own work, which may do everything. */
+  access?: Access;
+  /** Lets the daemon take up a stored application or policy before the change is answered. */
+  onSettingsChanged?(): Promise<void>;
 }
 
 export function realmsOf({ config }: Admin): string[] {
@@ -33,7 +38,7 @@ export function ownerOf(admin: Admin): DirectoryConfig {
   const realm = admin.realm ?? (realms.length === 1 ? realms[0] : DEFAULT_REALM);
   const inRealm = admin.config.directories.filter((directory) => directory.realm === realm);
   const owner = inRealm.find(({ type }) => type !== 'radius') ?? inRealm[0];
-  if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
+  if (!owner) throw new Refusal('invalid', `choose a realm, as with --realm: ${realms.join(', ')}`);
   return owner;
 }
 

@@ -57,7 +57,7 @@ async function* recordsAfter({ store }: Admin, id: number, filter: AuditFilter):
 }
 
 /** Logins are recorded under the directory's spelling of a name, and under the typed one if it knew none. */
-async function recordedName(admin: Admin, name: string): Promise<string> {
+export async function recordedName(admin: Admin, name: string): Promise<string> {
   try {
     return (await subjectNamed(admin, name)).name;
   } catch (error) {

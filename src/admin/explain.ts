@@ -2,10 +2,12 @@ import type { Application } from '../config/application-schema.js';
 import { Refusal } from '../core/errors.js';
 import type { Reason } from '../core/reasons.js';
 import { didYouMean } from '../core/suggest.js';
-import { addressIn, Places } from '../login/places.js';
+import { addressIn, placesOf } from '../login/places.js';
 import { groupPoliciesOf } from '../login/policy.js';
 import { type Preview, preview } from '../login/preview.js';
+import { forbidden, isLimited } from './access.js';
 import { type Admin, messengerOf } from './admin.js';
+import { subjectNamed } from './lookup.js';
 import { parseTime } from './user-settings.js';
 
 export interface Explanation {
@@ -49,21 +51,38 @@ export async function explain(
   username: string,
   options: { application?: string; from?: string; at?: string },
 ): Promise<Explanation> {
+  const limit = admin.access?.principal.application;
+  if ((options.application ?? limit) !== (limit ?? options.application))
+    throw forbidden(`the caller is limited to the application "${limit}"`);
+  const named = applicationNamed(admin, options.application ?? limit);
+  if (!admin.access || !isLimited(admin.access.principal)) return previewLogin(admin, named, username, options);
+  if (named.directory.realm !== (admin.realm ?? named.directory.realm))
+    throw forbidden(`"${named.name}" belongs to another realm`);
+  const { name } = await subjectNamed({ ...admin, realm: named.directory.realm }, username);
+  return previewLogin(admin, { ...named, realms: undefined }, name, options);
+}
+
+/** The same for an application that the caller is known to reach. */
+export async function previewLogin(
+  admin: Admin,
+  application: Application,
+  username: string,
+  options: { from?: string; at?: string },
+): Promise<Explanation> {
   const { config, store, directories } = admin;
-  const application = applicationNamed(admin, options.application);
   if (options.from !== undefined && !addressIn(options.from))
     throw new Refusal('invalid', `"${options.from}" is not an IP address`);
   const time = options.at === undefined ? admin.clock() : parseTime(options.at, admin.clock());
-  const isPortal = application === config.portal;
+  const isPortal = application.name === config.portal.name;
   const { decision, reason, hint, userName, login } = await preview(
     {
       application,
       username,
       source: 'explain',
       station: options.from,
-      canPrompt: Boolean(application.radius) || !application.ldap,
+      canPrompt: Boolean(application.radius || application.api) || !application.ldap,
       needsFactor: isPortal,
-      serviceAccounts: application.radius ? undefined : application.ldap?.service_accounts,
+      serviceAccounts: application.radius || application.api ? undefined : application.ldap?.service_accounts,
     },
     {
       config,
@@ -71,7 +90,7 @@ export async function explain(
       directories,
       clock: () => time,
       messenger: messengerOf(admin),
-      places: new Places(config.geoip_file),
+      places: placesOf(config),
     },
   );
   const groups = login?.person.groups ?? [];

@@ -5,6 +5,7 @@ import { resolveWithAliases } from '../directory/aliases.js';
 import { type Contact, type Identity, isQualified } from '../directory/directory.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
+import { authoriseUser } from './access.js';
 import { type Admin, hasEntries, ownerOf, recordChange } from './admin.js';
 
 /** Whom an administrator means. They may have no record yet. */
@@ -19,7 +20,7 @@ export interface Subject {
   outage?: string;
 }
 
-/** Asks the directory only about a name that cannot be read without it. */
+/** Every name that an administrator gives comes through here, and so is checked against their rights. */
 export async function subjectNamed(admin: Admin, name: string): Promise<Subject> {
   const { realm } = ownerOf(admin);
   const fault = nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
@@ -27,7 +28,9 @@ export async function subjectNamed(admin: Admin, name: string): Promise<Subject>
   const { users, aliases } = admin.store.read;
   const mayMeanAnother =
     (hasEntries(admin) && isQualified(name)) || (await aliases.userIdOf(realm, name)) !== undefined;
-  return mayMeanAnother && !(await users.byName(realm, name)) ? askDirectory(admin, name) : { realm, name };
+  if (mayMeanAnother && !(await users.byName(realm, name))) return askDirectory(admin, name);
+  await authoriseUser(admin, realm, name);
+  return { realm, name };
 }
 
 /**
@@ -70,6 +73,7 @@ export async function knownSubject(admin: Admin, name: string): Promise<Subject>
 export async function askDirectory(admin: Admin, name: string): Promise<Subject & { identity: Identity }> {
   const owner = ownerOf(admin);
   const identity = await resolveWithAliases(admin.directories.get(owner), admin.store, owner.realm, name);
+  await authoriseUser(admin, owner.realm, isDenial(identity) ? name : identity.name);
   if (!isDenial(identity)) return { realm: owner.realm, name: identity.name, identity };
   if (!hasEntries(admin)) throw new Refusal('not_found', `there is no user "${name}"`);
   throw new Refusal(

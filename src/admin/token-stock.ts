@@ -7,6 +7,7 @@ import type { Tables } from '../store/tables.js';
 import { isUsableToken, type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { oneOf } from '../wire/files/token-fields.js';
+import { authoriseToken, readingOnly } from './access.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { ensureRecord, existingRecord, knownSubject, linkedSubject, warningFor } from './lookup.js';
 import { holdToken, recordForHolders, takeFromUser } from './tokens.js';
@@ -18,7 +19,9 @@ export interface AssignedToken extends TokenView {
   warning: string | null;
 }
 
-export function assignToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
+export async function assignToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
+  // Whoever may change the user may hand them any token of the stock.
+  await authoriseToken(readingOnly(admin), serial);
   return giveToken(admin, name, async (tables, user) => {
     const { token, holders } = await holdToken(tables, serial);
     if (holders[0])
@@ -40,7 +43,8 @@ export async function assignNextToken(admin: Admin, name: string, type?: string)
 }
 
 /** For one person's second account. The token keeps its one counter, so a code spent on either is spent on both. */
-export function shareToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
+export async function shareToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
+  await authoriseToken(admin, serial);
   return giveToken(admin, name, async (tables, user) => {
     const { token, holders } = await holdToken(tables, serial);
     refuseDevice(token);
@@ -58,6 +62,7 @@ export function shareToken(admin: Admin, serial: string, name: string): Promise<
 
 /** Takes a token from the account named, or from all that have it. They stay enrolled. */
 export async function unassignToken(admin: Admin, serial: string, name?: string): Promise<TokenView> {
+  await authoriseToken(admin, serial);
   const subject = name === undefined ? undefined : await knownSubject(admin, name);
   return admin.store.write(async (tables) => {
     const { token, holders } = await holdToken(tables, serial);
@@ -87,7 +92,8 @@ export async function setTokenExpiry(admin: Admin, serial: string, when: string)
 }
 
 /** Works in any state, so that a token can be made ready before it is handed out. */
-export function resyncToken(admin: Admin, serial: string, first: string, second: string): Promise<TokenView> {
+export async function resyncToken(admin: Admin, serial: string, first: string, second: string): Promise<TokenView> {
+  await authoriseToken(admin, serial);
   return admin.store.write(async (tables) => {
     const { token, holders } = await holdToken(tables, serial);
     if (!(await spendToResync(admin, tables, token, first, second))) {
@@ -130,12 +136,13 @@ async function giveToken(
   });
 }
 
-function changeToken(
+async function changeToken(
   admin: Admin,
   serial: string,
   changes: Partial<Pick<Token, 'isSuspended' | 'expiresAt'>>,
   description: string,
 ): Promise<TokenView> {
+  await authoriseToken(admin, serial);
   return admin.store.write(async (tables) => {
     const { token, holders } = await holdToken(tables, serial);
     refuseDevice(token);

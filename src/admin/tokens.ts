@@ -19,6 +19,7 @@ import {
   type TokenSpec,
   typeOf,
 } from '../wire/files/token-fields.js';
+import { authoriseToken, forbidden } from './access.js';
 import { type Admin, ownerOf, recordChange } from './admin.js';
 import { ensureRecord, existingRecord, knownSubject, linkedSubject, type Subject, warningFor } from './lookup.js';
 import { holdersOf, type TokenView, tokenView, tokenViewsOf } from './views.js';
@@ -91,10 +92,21 @@ export async function holdToken(tables: Tables, serial: string): Promise<{ token
   return isUnchanged ? { token, holders } : holdToken(tables, serial);
 }
 
+export async function showToken(admin: Admin, serial: string): Promise<TokenView> {
+  await authoriseToken(admin, serial);
+  const { token, holders } = await holdToken(admin.store.read, serial);
+  return tokenView(token, holders, admin.clock());
+}
+
 /** Destroys the seed, even of a hardware token. A device goes with its token. */
-export function removeToken(admin: Admin, serial: string): Promise<TokenView> {
+export async function removeToken(admin: Admin, serial: string): Promise<TokenView> {
+  await authoriseToken(admin, serial);
   return admin.store.write(async (tables) => {
     const { token, holders } = await holdToken(tables, serial);
+    if (token.isHardware && admin.access?.principal.scopes.includes('write') === false)
+      throw forbidden(
+        'a hardware token\'s seed cannot be replaced, so destroying it needs the scope "write"; unassign or suspend it',
+      );
     await tables.tokens.remove(token);
     for (const user of holders) await noteLoss(admin, tables, user, token);
     await recordForHolders(admin, tables, 'token_removed', holders, `Serial ${serial}.`);

@@ -6,6 +6,7 @@ import { nameFault } from '../core/names.js';
 import { sealLegacyHash } from '../directory/legacy-hash.js';
 import { UNLOCKED } from '../login/lockout.js';
 import type { UserChanges } from '../store/users.js';
+import { authoriseGroups } from './access.js';
 import { type Admin, ownerOf } from './admin.js';
 
 export const STATUSES = ['active', 'bypass', 'disabled', 'locked'] as const;
@@ -37,6 +38,7 @@ export function changesFor(admin: Admin, settings: UserSettings): UserChanges {
   if (owner.type !== 'local' && ((password ?? passwordHash) !== undefined || groups !== undefined)) {
     throw invalid(`passwords and groups are kept in the directory "${owner.name}"; change them there`);
   }
+  if (groups) authoriseGroups(admin, owner.realm, groups);
   if (password === '' || password?.includes('\0')) throw invalid('the password is empty, or holds a NUL');
   if (password && password.length > MAX_PASSWORD_LENGTH)
     throw invalid(`the password is over ${MAX_PASSWORD_LENGTH} characters`);

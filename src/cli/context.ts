@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Admin } from '../admin/admin.js';
+import { configWithStored } from '../admin/settings.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { systemClock } from '../core/clock.js';
@@ -37,7 +38,13 @@ export async function administer<Result>(config: Config, work: (admin: Admin) =>
   const store = await Store.open(config);
   const directories = new Directories(store, NO_LOG);
   try {
-    return await work({ config, store, directories, clock: systemClock, actor: ACTOR });
+    return await work({
+      config: (await configWithStored(config, store)).config,
+      store,
+      directories,
+      clock: systemClock,
+      actor: ACTOR,
+    });
   } finally {
     directories.close();
     await store.close();
@@ -47,6 +54,11 @@ export async function administer<Result>(config: Config, work: (admin: Admin) =>
 /** A group of commands that work on the users of one realm. */
 export function realmGroup(program: Command, name: string, description: string): Command {
   return program.command(name).description(description).option('--realm <name>', 'the realm, where there are several');
+}
+
+/** For an option that can be repeated, or given with commas. A DN is taken whole. */
+export function collectNames(names: string, earlier: string[] = []): string[] {
+  return [...earlier, ...(names.includes('=') ? [names] : names.split(/\s*,\s*/).filter(Boolean))];
 }
 
 export function wholeNumber(text: string): number {

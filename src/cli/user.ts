@@ -16,7 +16,7 @@ import {
 } from '../admin/users.js';
 import type { UserView } from '../admin/views.js';
 import { CHANNELS } from '../core/factor-names.js';
-import { realmGroup, withAdmin } from './context.js';
+import { collectNames, realmGroup, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
 import { fieldLines, print, printList, table, warn } from './output.js';
 import { addSecretOptions, askSecret, secretOption } from './secrets.js';
@@ -166,12 +166,8 @@ function added({ username, has_password }: UserView, admin: Admin): string {
 }
 
 function withSettings(command: Command): Command {
-  const collect = (names: string, earlier: string[] = []): string[] => [
-    ...earlier,
-    ...names.split(/\s*,\s*/).filter(Boolean),
-  ];
   return addSecretOptions(command, 'password', "a local user's password")
-    .option('--group <names>', 'all the groups of a local user; repeat it or use commas, and "" for none', collect)
+    .option('--group <names>', 'all the groups of a local user; repeat it or use commas, and "" for none', collectNames)
     .addOption(new Option('--status <status>', 'bypass needs no second factor').choices(STATUSES))
     .option('--until <time>', 'when bypass or locked ends: a duration such as 8h, or a time in UTC')
     .option('--expires <time>', 'when the account stops working: a duration, a time in UTC, or "never"')
@@ -179,7 +175,7 @@ function withSettings(command: Command): Command {
     .option('--email <address>', 'the mail address, which codes then go to; "" for none')
     .option('--phone <number>', 'the number, which codes then go to; "" for none')
     .option('--language <tag>', 'the language of their messages, such as de')
-    .option('--alias <names>', 'all their further login names; repeat it or use commas, and "" for none', collect);
+    .option('--alias <names>', 'all their further login names; repeat it or use commas, and "" for none', collectNames);
 }
 
 async function settingsOf(command: Command): Promise<UserSettings> {

@@ -82,11 +82,25 @@ export function applicationSchema(baseDir: string, dictionary: Dictionary) {
         'Lets a retry with no Calling-Station-Id, or an LDAP bind, take over an open push. ' +
           "Risk: someone with the password can take the approval of the user's own login.",
       ),
+    use_policy: text
+      .optional()
+      .describe('One of `policies`. It overrides the global `policy`, and the `policy` here overrides it.'),
+    group_policies: z
+      .array(z.strictObject({ group: text, policy: text }))
+      .optional()
+      .meta({
+        title: 'list of {group, policy}',
+        description: "Gives a group's members one of `policies`. The first listed wins.",
+      }),
     policy: policySchema
       .optional()
       .meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
     radius: radiusSchema(baseDir, dictionary).optional(),
     ldap: ldapSchema.optional(),
+    api: z
+      .strictObject({})
+      .optional()
+      .meta({ title: '`{}`', description: 'Lets a key with the scope `auth` start logins here.' }),
   });
 }
 
@@ -100,6 +114,8 @@ export interface Application extends Omit<WrittenApplication, 'directory' | 'pol
   policy: Policy;
   /** Whether `allow_groups` or the policy depends on them. */
   needsGroups: boolean;
+  /** Those that the caller's key is limited to. A user must be in one, and in one of `allow_groups` too. */
+  caller_groups?: string[];
 }
 
 export type Protocol = 'radius' | 'ldap';

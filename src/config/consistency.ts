@@ -69,7 +69,7 @@ export function listenersCollide(a: Listener, b: Listener): boolean {
 }
 
 function* checkWeb(config: WrittenConfig, directoryNames: string[]): Generator<Finding> {
-  const { listen, portal } = config;
+  const { listen } = config;
   const isServed = listen.some((listener) => isServedBy(listener, 'authenticator'));
   const enrols = policiesIn(config).some(({ policy }) => policy.unenrolled === 'enroll');
   if ((isServed || enrols) && !publicUrlOf(config)) {
@@ -78,9 +78,14 @@ function* checkWeb(config: WrittenConfig, directoryNames: string[]): Generator<F
       : 'and an https:// listener are required by "unenrolled: enroll"';
     yield { path: ['public_url'], needs: ['listen'], message };
   }
-  for (const finding of checkRealms(portal, directoryNames)) yield { ...finding, path: ['portal', ...finding.path] };
-  for (const finding of portal.directory ? checkDirectoryName(portal, directoryNames) : [])
-    yield { ...finding, path: ['portal', 'directory'] };
+  for (const page of ['portal', 'console'] as const) {
+    const section = config[page];
+    const findings = [
+      ...checkRealms(section, directoryNames),
+      ...(section.directory ? checkDirectoryName(section, directoryNames) : []),
+    ];
+    for (const finding of findings) yield { ...finding, path: [page, ...finding.path] };
+  }
 }
 
 function* checkTrace({ trace, applications, log_level }: WrittenConfig): Generator<Finding> {
@@ -185,7 +190,15 @@ function* checkPasswordField({ delimiter, code_length }: WrittenApplication): Ge
 }
 
 function* checkReachable(application: WrittenApplication, listen: Listener[]): Generator<Finding> {
-  if (!application.radius && !application.ldap) yield { path: [], message: 'needs a radius or an ldap section' };
+  if (!application.radius && !application.ldap && !application.api)
+    yield { path: [], message: 'needs a radius, ldap or api section' };
+  if (application.api && !listen.some((listener) => isServedBy(listener, 'api')))
+    yield {
+      path: ['api'],
+      warning: true,
+      needs: ['listen'],
+      message: 'no https:// listener serves api, so nothing reaches this',
+    };
   for (const protocol of ['radius', 'ldap'] as const) {
     const section = application[protocol];
     if (!section) continue;

@@ -4,7 +4,7 @@ import { listOf, parsed, path, realms, secret, text } from './fields.js';
 import { isLoopback } from './network.js';
 import { policySchema } from './policy-schema.js';
 
-export const HTTP_SERVICES = ['authenticator', 'portal', 'metrics'] as const;
+export const HTTP_SERVICES = ['authenticator', 'portal', 'console', 'api', 'metrics'] as const;
 export type HttpService = (typeof HTTP_SERVICES)[number];
 
 /** The application under which logins to the portal are decided and recorded. No configured one can have this name. */

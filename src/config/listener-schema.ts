@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
-import { attempt, listOf, text } from './fields.js';
+import { attempt, flag, listOf, text } from './fields.js';
 import { HTTP_SERVICES, type HttpService } from './http-schema.js';
 import { type Endpoint, isLoopback, parseEndpoint } from './network.js';
 
@@ -18,10 +18,11 @@ const DEFAULT_PORTS = {
 export interface Listener extends Endpoint<keyof typeof DEFAULT_PORTS> {
   /** For HTTP. Absent means everything, but metrics only to this machine. */
   serves?: HttpService[];
+  asksForCertificate?: boolean;
 }
 
 export const listenerSchema = z
-  .union([text, z.strictObject({ url: text, serves: listOf(text).optional() })], {
+  .union([text, z.strictObject({ url: text, serves: listOf(text).optional(), client_certificates: flag.optional() })], {
     error: 'must be a URL, or {url, serves}',
   })
   .transform((written, context) =>
@@ -29,7 +30,15 @@ export const listenerSchema = z
   )
   .meta({ title: 'listener' });
 
-function readListener({ url, serves }: { url: string; serves?: string[] }): Listener {
+function readListener({
+  url,
+  serves,
+  client_certificates,
+}: {
+  url: string;
+  serves?: string[];
+  client_certificates?: boolean;
+}): Listener {
   const endpoint = parseEndpoint(url, DEFAULT_PORTS);
   const host = endpoint.host === 'localhost' ? '127.0.0.1' : endpoint.host;
   if (isIP(host) === 0) throw new Refusal('invalid', `"${url}" must name an IP address, such as 0.0.0.0 or [::]`);
@@ -37,9 +46,11 @@ function readListener({ url, serves }: { url: string; serves?: string[] }): List
     throw new Refusal('invalid', `"${url}" would carry passwords in clear text; use https://, or a loopback address`);
   }
   if (serves && !isHttp(endpoint)) throw new Refusal('invalid', 'serves belongs to an https:// or http:// listener');
+  if (client_certificates && endpoint.scheme !== 'https')
+    throw new Refusal('invalid', 'client_certificates belongs to an https:// listener');
   const unknown = serves?.find((name) => !HTTP_SERVICES.includes(name as HttpService));
   if (unknown) throw new Refusal('invalid', `serves cannot hold "${unknown}"; there are ${HTTP_SERVICES.join(', ')}`);
-  return { ...endpoint, host, serves: serves as HttpService[] | undefined };
+  return { ...endpoint, host, serves: serves as HttpService[] | undefined, asksForCertificate: client_certificates };
 }
 
 export function isHttp({ scheme }: Listener): boolean {

@@ -9,12 +9,16 @@ import type { WrittenConfig } from './schema.js';
 /** Every policy in the file, those of groups too. */
 export function policiesIn({
   policy,
+  policies,
   portal,
+  console,
   applications,
 }: WrittenConfig): { path: KeyPath; policy: WrittenPolicy }[] {
   const outer = [
     { path: ['policy'], policy },
     { path: ['portal', 'policy'], policy: portal.policy },
+    { path: ['console', 'policy'], policy: console.policy },
+    ...Object.entries(policies).map(([name, one]) => ({ path: ['policies', name], policy: one })),
     ...Object.entries(applications).map(([name, one]) => ({
       path: ['applications', name, 'policy'],
       policy: one.policy,
@@ -65,9 +69,18 @@ function* checkChannels(
 export function* checkApplicationPolicy(
   application: WrittenApplication,
   hasGroups: boolean,
-  { policy, delivery }: WrittenConfig,
+  { policy, policies, delivery }: WrittenConfig,
 ): Generator<Finding> {
-  const { pin, check_password } = application;
+  const { pin, check_password, use_policy, group_policies = [] } = application;
+  const names = Object.keys(policies).filter((name) => name !== 'global');
+  const uses = [
+    { path: ['use_policy'], name: use_policy },
+    ...group_policies.map(({ policy: name }, index) => ({ path: ['group_policies', index], name })),
+  ];
+  for (const { path, name } of uses) {
+    if (name !== undefined && !names.includes(name))
+      yield { path, needs: ['policies'], message: `no policy is named "${name}"${didYouMean(name, names)}` };
+  }
   if ((pin === 'before' || pin === 'after') && check_password)
     yield { path: ['pin'], message: 'takes the place of the password, so it needs "check_password: false"' };
   if (pin === 'positional' && !delivery.mail && !delivery.sms && !delivery.voice)
@@ -82,7 +95,10 @@ export function* checkApplicationPolicy(
 
   const namesGroups = (one?: WrittenPolicy): boolean =>
     Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
-  if (!hasGroups && (namesGroups(policy) || namesGroups(application.policy))) {
+  if (
+    !hasGroups &&
+    (group_policies.length > 0 || [policy, policies[use_policy ?? ''], application.policy].some(namesGroups))
+  ) {
     const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
     yield { path: ['directory'], needs: ['directories'], message };
   }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { Dictionary } from '../wire/radius/dictionary.js';
 import { type Application, applicationSchema } from './application-schema.js';
+import { consoleSchema } from './console-schema.js';
 import { deliverySchema } from './delivery-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
 import { duration, label, listOf, networks, path, secret, text, wholeNumber } from './fields.js';
@@ -19,6 +20,9 @@ const limitsSchema = z.strictObject({
   http_requests_per_minute: wholeNumber(20, 100_000_000)
     .default(1200)
     .describe('From one address. Those that try a password, a link or a pairing code get a twentieth of it.'),
+  api_requests_per_minute: wholeNumber(20, 100_000_000)
+    .default(60_000)
+    .describe('From one address, to each route of the APIs and the console.'),
   eap_conversations: wholeNumber(1, 100_000)
     .default(1000)
     .describe('EAP logins under way. One client gets three quarters, and then its longest-waiting one is dropped.'),
@@ -66,7 +70,8 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
       .describe(
         'Where to listen: `radius://`, `radius-accounting://`, `radsec://`, `ldap://` (with StartTLS if `tls` is set), `ldaps://`, `https://`, or `http://` on ' +
           'loopback; then an address and an optional port. `0.0.0.0` is every IPv4 address and `[::]` every IPv6 ' +
-          'address. `{url: https://…, serves: [authenticator, portal, metrics]}` limits what an HTTP listener serves.',
+          'address. `{url: https://…, serves: [authenticator, portal, console, api, metrics]}` limits what an HTTP listener serves, and ' +
+          '`client_certificates: true` beside that makes it ask for one, for API keys that are bound to one.',
       ),
     public_url: secureOrigin
       .optional()
@@ -101,6 +106,7 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
       .describe('Further RADIUS dictionaries, in the format of FreeRADIUS 3.'),
     web_push: webPushSchema(baseDir).prefault({}),
     portal: portalSchema.prefault({}),
+    console: consoleSchema.prefault({}),
     audit_retention: duration('1s', '36500d').prefault('400d').describe('Audit records older than this are removed.'),
     limits: limitsSchema.prefault({}),
     delivery: deliverySchema(baseDir).prefault({}),
@@ -115,6 +121,10 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
         'A MaxMind-format database of countries; `impossible_travel` needs one of cities. Read at start and reload.',
       ),
     policy: policySchema.optional(),
+    policies: z.record(label, policySchema).default({}).meta({
+      title: 'map of policies',
+      description: "Named ones, for an application's `use_policy` and `group_policies`.",
+    }),
     directories: z.record(label, directorySchema(baseDir, dictionary)).default({}),
     applications: z.record(label, applicationSchema(baseDir, dictionary)).default({}),
   });
@@ -124,12 +134,21 @@ export type WrittenConfig = z.output<ReturnType<typeof configSchema>>;
 export type Limits = WrittenConfig['limits'];
 
 /** The file with its references resolved and its policies merged. */
-export interface Config extends Omit<WrittenConfig, 'key_file' | 'policy' | 'directories' | 'applications' | 'portal'> {
+export interface Config
+  extends Omit<WrittenConfig, 'key_file' | 'policy' | 'directories' | 'applications' | 'portal' | 'console'> {
   key_file: string;
   policy: Policy;
   directories: DirectoryConfig[];
   applications: Application[];
   portal: Application;
+  console: Application;
+  verification: Application;
+  roles: WrittenConfig['console']['roles'];
+  /** The file alone, parsed and as it was written, for putting stored applications and policies beside it. */
+  file: {
+    written: WrittenConfig;
+    data: Partial<Record<'applications' | 'policies' | 'policy', Record<string, unknown>>>;
+  };
   dictionary: Dictionary;
 }
 

@@ -11,7 +11,7 @@ export class Outage extends Error {
   }
 }
 
-export type RefusalCode = 'invalid' | 'unauthenticated' | 'not_found' | 'conflict';
+export type RefusalCode = 'invalid' | 'unauthenticated' | 'forbidden' | 'not_found' | 'conflict';
 
 /** An administrator asked for something that cannot be done. The message says why and is safe to show. */
 export class Refusal extends Error {

@@ -16,6 +16,7 @@ export const ACCEPT_REASONS = {
   enrollment_grace: { meaning: 'The password was right, and the user is within `enrollment_grace`.' },
   emergency: { meaning: 'The password was right, and `sallyport emergency` had turned the second factor off.' },
   pin_changed: { meaning: 'The second factor was right, and a new PIN was set.' },
+  identity_verified: { meaning: "The user approved the help desk's identity check. It opens nothing." },
   exempt_user: { meaning: 'The password was right, and the user is listed in `exempt_users`.' },
   password_changed: { meaning: 'The expired password and the second factor were right, and a new password was set.' },
   service_account: { meaning: 'The password was right, and the entry is listed in `service_accounts`.' },
@@ -122,6 +123,10 @@ export const DENIAL_REASONS = {
     fix: 'Run `sallyport user unlock`.',
   },
   group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
+  no_role: {
+    meaning: 'The user has no role in the console.',
+    fix: 'Run `sallyport role set`, or see `console.roles`.',
+  },
   policy_denied: { meaning: 'A rule with `action: deny` matched.', fix: 'Run `sallyport explain`.' },
   factor_not_allowed: {
     meaning: 'Policy wants another kind of second factor than the user has or gave.',
@@ -250,6 +255,11 @@ export const CHANGE_REASONS = {
   tokens_imported: { meaning: 'Tokens were imported from a file.' },
   bypass_codes_created: { meaning: 'Bypass codes were created.' },
   bypass_codes_removed: { meaning: "A user's bypass codes were removed." },
+  api_key_created: { meaning: 'An API key was made.' },
+  api_key_changed: { meaning: 'An API key was given other terms, or a new secret.' },
+  api_key_removed: { meaning: 'An API key was removed.' },
+  role_changed: { meaning: "A user's role in the console changed." },
+  setting_changed: { meaning: 'An application or a policy in the store was made, changed or removed.' },
   backup_made: { meaning: 'A backup was written.' },
   backup_restored: { meaning: 'The store was filled from a backup.' },
   key_rotated: { meaning: 'The sealing key was replaced.' },
@@ -281,6 +291,21 @@ export interface Denial {
 
 export function isDenial(value: object | undefined): value is Denial {
   return value !== undefined && 'denied' in value;
+}
+
+const EXPLANATIONS: Record<string, Explanation> = {
+  ...ACCEPT_REASONS,
+  ...CHALLENGE_REASONS,
+  ...DENIAL_REASONS,
+  ...OUTAGE_REASONS,
+  ...ALERT_REASONS,
+  ...ACCOUNTING_REASONS,
+  ...CHANGE_REASONS,
+};
+
+/** A newer release on another node may have recorded a reason that this one does not know. */
+export function explanationOf(reason: Reason): Explanation {
+  return EXPLANATIONS[reason] ?? { meaning: reason };
 }
 
 export function fixFor(reason: DenialReason): string | undefined {

@@ -41,6 +41,7 @@ export class Daemon {
     try {
       await refuseIfUsersLeftBehind(daemon.runtime.store, config);
       await daemon.runtime.store.hearOtherNodes(log);
+      await daemon.runtime.refreshSettings();
       await daemon.#listenAs(config);
     } catch (error) {
       await daemon.stop();

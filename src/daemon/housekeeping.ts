@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Clock, MINUTE } from '../core/clock.js';
+import { type Clock, DAY, MINUTE } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
 import { discardDeadImports } from '../store/staging.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from './runtime.js';
 import { syncWhatIsDue } from './scheduled-sync.js';
+import { followStoredSettings } from './stored-settings.js';
 
 const EVERY = MINUTE;
+const SILENT_NODES_SHOWN_FOR = DAY;
+const ROWS_IN_A_TALLY = 5000;
 const ROWS_IN_A_BATCH = 200;
 /** Logins wait only for the batch that is under way, and have the store to themselves in between. */
 const PAUSE_BETWEEN_BATCHES = 20;
@@ -19,17 +22,22 @@ export function startHousekeeping(runtime: Runtime): () => Promise<void> {
   const stopped = new AbortController();
   let running: Promise<void> | undefined;
 
+  const attempt = (work: Promise<unknown>, failure: string): Promise<unknown> =>
+    work.catch((error) => log.warn({ cause: messageOf(error) }, failure));
+  let isFirstRound = true;
+
   async function tend(): Promise<void> {
     runtime.refreshCertificate();
-    await store
-      .refreshKeys()
-      .catch((error) => log.warn({ cause: messageOf(error) }, 'the sealing key could not be checked'));
-    await prune(store, clock, node, runtime.config.audit_retention, stopped.signal).catch((error) =>
-      log.warn({ cause: messageOf(error) }, 'expired rows could not be removed'),
+    await attempt(store.refreshKeys(), 'the sealing key could not be checked');
+    // A report asks every directory, which a daemon that is starting has no reason to do yet.
+    if (!isFirstRound) await attempt(report(runtime), "this node's health could not be recorded");
+    isFirstRound = false;
+    await attempt(tally(store, clock, stopped.signal), 'logins could not be counted');
+    await attempt(
+      prune(store, clock, node, runtime.config.audit_retention, stopped.signal),
+      'expired rows could not be removed',
     );
-    await syncWhatIsDue(runtime, stopped.signal).catch((error) =>
-      log.warn({ cause: messageOf(error) }, 'the sync could not be run'),
-    );
+    await attempt(syncWhatIsDue(runtime, stopped.signal), 'the sync could not be run');
   }
 
   const start = (): void => {
@@ -39,12 +47,23 @@ export function startHousekeeping(runtime: Runtime): () => Promise<void> {
   };
   const timer = setInterval(start, EVERY);
   start();
+  const following = followStoredSettings(runtime, stopped.signal);
 
   return async () => {
     stopped.abort();
     clearInterval(timer);
-    await running;
+    await Promise.all([running, following]);
   };
+}
+
+async function report(runtime: Runtime): Promise<void> {
+  const own = await runtime.nodeReport();
+  await runtime.store.write(({ nodes }) => nodes.report(own, runtime.clock() + SILENT_NODES_SHOWN_FOR));
+}
+
+export async function tally(store: Store, clock: Clock, stop: AbortSignal): Promise<void> {
+  while ((await store.write(({ tallies }) => tallies.addSome(clock(), ROWS_IN_A_TALLY))) && !stop.aborted)
+    await sleep(PAUSE_BETWEEN_BATCHES);
 }
 
 /** Removes expired rows and old audit records, if no other node is doing so. Each batch renews the lease. */
@@ -61,6 +80,7 @@ export async function prune(
       if (!(await tables.leases.take('pruning', node, now, now + EVERY))) return 'not ours';
       const hadExpired = await tables.pruneSome(now, ROWS_IN_A_BATCH);
       const hadOld = await tables.audit.pruneSome(now - auditRetention, ROWS_IN_A_BATCH);
+      await tables.tallies.prune(now - auditRetention);
       return hadExpired || hadOld ? 'more' : 'done';
     });
 

@@ -26,8 +26,10 @@ export class Listeners {
   }
 
   async #apply(wanted: Listener[]): Promise<void> {
-    const isUnwanted = ({ url }: Listener): boolean => !wanted.some((listener) => listener.url === url);
-    for (const listener of wanted.filter(({ url }) => !this.#open.has(url))) {
+    const isSame = (a: Listener, b: Listener): boolean =>
+      a.url === b.url && !a.asksForCertificate === !b.asksForCertificate;
+    const isUnwanted = (open: Listener): boolean => !wanted.some((listener) => isSame(listener, open));
+    for (const listener of wanted.filter((one) => !this.#listeners().some((open) => isSame(one, open)))) {
       await this.#close(this.#listeners().filter((other) => isUnwanted(other) && listenersCollide(listener, other)));
       const socket = await this.listen(listener).catch((error) => {
         throw new Refusal('conflict', `cannot listen on ${listener.url}: ${whyCannotListen(error)}`);

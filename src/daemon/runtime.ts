@@ -1,10 +1,15 @@
 import { setMaxListeners } from 'node:events';
+import { hostname } from 'node:os';
 import type { Admin } from '../admin/admin.js';
+import { keyText } from '../config/faults.js';
 import type { Config } from '../config/schema.js';
+import { type Stored, withStored } from '../config/stored.js';
+import type { NodeReport } from '../core/admin-api.js';
 import type { Clock } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
 import { CHANNELS } from '../core/factor-names.js';
 import type { Log } from '../core/log.js';
+import { packageVersion } from '../core/package.js';
 import { Trace } from '../core/trace.js';
 import { Messenger } from '../delivery/messenger.js';
 import { WebPush } from '../delivery/web-push.js';
@@ -14,12 +19,14 @@ import { Notices } from '../gateways/notices.js';
 import type { Certificate, Health, Service } from '../gateways/service.js';
 import { login } from '../login/login.js';
 import { PasswordThrottle } from '../login/password-throttle.js';
-import { Places } from '../login/places.js';
+import { placesOf } from '../login/places.js';
 import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
 import type { Store } from '../store/store.js';
 import { loadCertificate } from './certificate.js';
 import { checkHealth } from './health.js';
 import { Metrics } from './metrics.js';
+
+const NOTHING_STORED: Stored = { applications: {}, policies: {} };
 
 /** What is made from one configuration, and the logins that began under it. */
 interface Generation {
@@ -38,6 +45,9 @@ export class Runtime implements Service {
   readonly #stopping = new AbortController();
   readonly #metrics = new Metrics();
   #checking: Promise<Health> | undefined;
+  #stored = NOTHING_STORED;
+  #refreshing = Promise.resolve();
+  #isClosed = false;
   #loginCount = 0;
   #current: Generation;
   isDraining = false;
@@ -76,7 +86,31 @@ export class Runtime implements Service {
 
   admin(actor: string): Admin {
     const { config, store, directories, clock } = this;
-    return { config, store, directories, clock, actor };
+    return { config, store, directories, clock, actor, onSettingsChanged: () => this.refreshSettings() };
+  }
+
+  async nodeReport(): Promise<NodeReport> {
+    return {
+      name: hostname(),
+      version: packageVersion(),
+      seen: new Date(this.clock()).toISOString(),
+      ...(await this.health()),
+    };
+  }
+
+  /** Takes up the stored applications and policies, if they have changed. One reading runs at a time. */
+  refreshSettings(): Promise<void> {
+    const refresh = async (): Promise<void> => {
+      const stored = await this.store.read.settings.all(this.store.vault);
+      if (this.#isClosed || JSON.stringify(stored) === JSON.stringify(this.#stored)) return;
+      this.#stored = stored;
+      // Only what a login is decided by has changed, so the directories' connections stay.
+      const config = this.#withStored(this.#current.config);
+      for (const { name } of config.applications) this.#metrics.expectOutages(name);
+      Object.assign(this.#current, { config, context: { ...this.#current.context, config } });
+    };
+    this.#refreshing = this.#refreshing.then(refresh, refresh);
+    return this.#refreshing;
   }
 
   /** Callers share the check that is under way, so that probes cannot pile up on a store that is stuck. */
@@ -141,13 +175,21 @@ export class Runtime implements Service {
 
   use(config: Config): void {
     const previous = this.#current;
-    this.#current = this.#generationFor(config);
+    this.#current = this.#generationFor(this.#stored === NOTHING_STORED ? config : this.#withStored(config));
     this.#retire(previous);
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true;
     this.#retire(this.#current);
     await Promise.all(this.#retiring);
+  }
+
+  #withStored(file: Config): Config {
+    const { config, findings } = withStored(file, this.#stored);
+    for (const { path, message } of findings.filter(({ warning }) => !warning))
+      this.log.error({ key: keyText(path), cause: message }, 'a stored setting is at fault');
+    return config;
   }
 
   #generationFor(config: Config): Generation {
@@ -165,7 +207,7 @@ export class Runtime implements Service {
       ),
       webPush: new WebPush(config, store, clock, log),
       messenger,
-      places: new Places(config.geoip_file),
+      places: placesOf(config),
       config,
       stopping: this.#stopping.signal,
     };

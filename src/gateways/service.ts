@@ -1,6 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import type { Admin } from '../admin/admin.js';
 import type { Config } from '../config/schema.js';
+import type { NodeReport } from '../core/admin-api.js';
 import type { Clock } from '../core/clock.js';
 import type { Log } from '../core/log.js';
 import type { Messenger } from '../delivery/messenger.js';
@@ -36,6 +37,7 @@ export interface Service {
   readonly notices: Notices;
   admin(actor: string): Admin;
   health(): Promise<Health>;
+  nodeReport(): Promise<NodeReport>;
   /** In Prometheus's text format. */
   metrics(): Promise<string>;
   /** Gives nothing if the login was not begun, because too many are in flight. */

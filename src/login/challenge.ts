@@ -61,7 +61,13 @@ export async function ask(
     login,
     Math.max(now + application.timeout, atLeastUntil),
   );
-  return { result: 'challenge', reason, prompt, state };
+  return {
+    result: 'challenge',
+    reason,
+    prompt,
+    state,
+    expiresAt: atLeastUntil > now + application.timeout ? atLeastUntil : undefined,
+  };
 }
 
 export async function relayChallenge(

@@ -13,6 +13,7 @@ import { isMember } from './policy.js';
 import { requestPush, resumePush } from './push-request.js';
 import { collectPush, honourPushAnswer } from './push-result.js';
 import { reuseRecentFactor } from './recent-factor.js';
+import { grantsOf } from './roles.js';
 import { keepSentCode, requestSentCode } from './send-code.js';
 import { barredByStanding } from './standing.js';
 import type { Attempt, Site, Step } from './types.js';
@@ -23,6 +24,7 @@ const NO_CODE_POSSIBLE = 'MS-CHAPv2 and relayed EAP cannot carry a code, so the 
 const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
   refuseBadStanding,
   refuseOutsiders,
+  refuseWithoutRole,
   refuseByPolicy,
   checkPin,
   continuePasswordChange,
@@ -100,14 +102,23 @@ function renewFirst(login: Case): Promise<Ruling> | undefined {
   return login.pinIsDue && login.stage?.at !== 'new_pin' ? askForNewPin(login) : undefined;
 }
 
-function refuseBadStanding({ user, now }: Case): Ruling {
+function refuseBadStanding({ user, now, attempt }: Case): Ruling {
   const bar = barredByStanding(user, now);
-  return bar && deny(bar);
+  return bar && !(bar.denied === 'locked_out' && attempt.request.isVerification) ? deny(bar) : undefined;
 }
 
-function refuseOutsiders({ application: { allow_groups }, person }: Case): Ruling {
-  if (!allow_groups || isMember(allow_groups, person.groups)) return undefined;
-  return deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${allow_groups.join('; ')}.` });
+function refuseOutsiders({ application: { allow_groups, caller_groups }, person }: Case): Ruling {
+  const missed = [allow_groups, caller_groups].find((groups) => groups && !isMember(groups, person.groups));
+  return missed && deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${missed.join('; ')}.` });
+}
+
+function refuseWithoutRole({ attempt, tables, user, person, site }: Case): Promise<Ruling> | undefined {
+  if (!attempt.request.needsRole) return undefined;
+  return tables.roles
+    .of(user.id)
+    .then((own) =>
+      grantsOf(site.config, user.realm, person.groups, own).length > 0 ? undefined : deny({ denied: 'no_role' }),
+    );
 }
 
 function refuseByPolicy({ demand: { rule }, place }: Case): Ruling {

@@ -59,7 +59,7 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
   if (mayDoWithout && application.check_password && (await isInGrace(login))) return 'enrollment_grace';
   // With no password checked, a link would go to anyone who can type a name.
   const { public_url } = login.site.config;
-  if (policy.unenrolled !== 'enroll' || !application.check_password || !public_url)
+  if (policy.unenrolled !== 'enroll' || login.attempt.request.needsRole || !application.check_password || !public_url)
     return deny({ denied: 'unenrolled' });
   const link = await inviteByLink(public_url, user.id, 'password', login.now + SHORT_VALIDITY, login);
   return {

@@ -4,7 +4,7 @@ import { resolveWithAliases } from '../directory/aliases.js';
 import { type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../directory/directory.js';
 import type { Claim } from './case.js';
 import { canPrompt, type Relayed } from './challenge.js';
-import { type Field, splitField } from './password-field.js';
+import { type Field, splitField, tidyAnswer } from './password-field.js';
 import type { Attempt, ExpiredPassword, LoginContext, LoginRequest, Site } from './types.js';
 
 /** The directory will not say yet: it has a prompt of its own for the user. */
@@ -93,7 +93,8 @@ export function isExempt({ application }: LoginRequest, identity: Identity): boo
 }
 
 /** Where the password is hidden nothing else can be typed either, so a push is the only way. */
-function readField({ hidesPassword, field, application }: LoginRequest): Field {
+function readField({ hidesPassword, field, typed, application }: LoginRequest): Field {
+  if (typed) return { password: typed.password, answer: tidyAnswer(typed.answer ?? '') };
   return hidesPassword ? { password: '', answer: 'push' } : splitField(field, application);
 }
 

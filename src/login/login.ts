@@ -54,6 +54,7 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
     if (step.push && step.reason === 'push_sent') void context.webPush.announce(step.push);
     if (step.state) return step;
     onWaiting?.();
+    request.onWaiting?.();
     subject = { person: step.person, awaited: await awaitPush(step.push, attempt, context) };
   }
 }

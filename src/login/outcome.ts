@@ -34,6 +34,7 @@ export function auditRecordOf(
     application: request.application.name,
     factor,
     source: request.source,
+    actor: request.actor,
     station: request.station && recordable(request.station),
   };
 }

@@ -11,6 +11,10 @@ import { notePassedFactor } from './recent-factor.js';
 /** What follows from a right second factor of any kind. Only an administrator lifts a suspension of push. */
 export async function passFactor(login: Case, factor: string): Promise<Ruling> {
   const { user, tables, stepsLeft } = login;
+  if (login.attempt.request.isVerification) {
+    await tables.users.change(user, { pushStrikes: 0, pushBlockedUntil: null });
+    return 'identity_verified';
+  }
   // Nothing is cleared half way, or whoever holds the first factor could guess at the second for ever.
   if (stepsLeft.some((step) => !step.includes(factor as FactorName))) {
     const progress = progressOf(login);

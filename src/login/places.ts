@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { type GeoDatabase, readGeoDatabase } from '../config/geo-database.js';
+import type { Config } from '../config/schema.js';
 import { HOUR } from '../core/clock.js';
 
 const EARTH_RADIUS_KM = 6371;
@@ -42,6 +43,15 @@ export class Places {
     const position = latitude === undefined || longitude === undefined ? undefined : { latitude, longitude, errorKm };
     return { address, country: country?.iso_code, position };
   }
+}
+
+const opened = new WeakMap<Config['file'], Places>();
+
+/** The database is read once for each reading of the configuration file. */
+export function placesOf({ file, geoip_file }: Config): Places {
+  const places = opened.get(file) ?? new Places(geoip_file);
+  opened.set(file, places);
+  return places;
 }
 
 /** strongSwan writes `ADDRESS[PORT]` or `ADDRESS=PORT`, and Cisco's own attribute has `ip:source-ip=` in front. */

@@ -122,6 +122,7 @@ function matchingFor(login: Case): Matching | Denial {
 }
 
 function joinKeyOf({ vault, application, attempt: { request } }: Case): Buffer | null {
+  if (request.isUnjoinable) return null;
   // The portal's station is only an address, which a whole office may share. No new login matches this key, and yet
   // the push outlives a dropped connection, for the holder of its State.
   if (request.needsFactor) return randomBytes(32);
@@ -130,7 +131,7 @@ function joinKeyOf({ vault, application, attempt: { request } }: Case): Buffer |
 }
 
 function joinAdvice({ application, attempt }: Case): string | undefined {
-  if (attempt.request.station || application.join_without_station) return undefined;
+  if (attempt.request.isUnjoinable || attempt.request.station || application.join_without_station) return undefined;
   return "If this was the client's own retry, lengthen its timeout, or set `join_without_station: true`.";
 }
 

@@ -15,6 +15,7 @@ import type { Store } from '../store/store.js';
 import type { Attribute } from '../wire/radius/packet.js';
 import type { Case, Claim } from './case.js';
 import type { Notice } from './notice.js';
+import type { Field } from './password-field.js';
 import type { PasswordThrottle } from './password-throttle.js';
 import type { Places } from './places.js';
 
@@ -42,7 +43,11 @@ export interface LoginRequest {
   username: string;
   /** The password field as typed, or the answer to a prompt. */
   field: string;
+  /** From a protocol that keeps the two apart, so that nothing need be split. */
+  typed?: Field;
   source: string;
+  /** The key or the person that asks on the user's behalf. */
+  actor?: string;
   station?: string;
   /** Whether the protocol can show a prompt and bring back an answer. */
   canPrompt: boolean;
@@ -63,6 +68,14 @@ export interface LoginRequest {
   /** The client only proves that it knows the password, as in MS-CHAPv2. `checkPassword` has the proof checked. */
   hidesPassword?: boolean;
   mayChangePassword?: boolean;
+  /** Only someone with a role in the console may pass. */
+  needsRole?: boolean;
+  /** It proves who holds the phone and opens nothing, so it works for a locked user, and unlocks nobody. */
+  isVerification?: boolean;
+  /** The client tracks its own logins, so no other request may take over this one's push. */
+  isUnjoinable?: boolean;
+  /** Called if all that is left is to wait for a push. */
+  onWaiting?(): void;
   /** Nothing was typed, and nothing will be kept. */
   isPreview?: boolean;
   /** Those of a RADIUS request, for an upstream server. */
@@ -114,6 +127,8 @@ export interface Challenged {
   hint?: string;
   state: Buffer;
   prompt: string;
+  /** Present if the prompt stays open for longer than the application's `timeout`. */
+  expiresAt?: number;
   /** What the prompt says, for a client that words it itself. */
   offers?: string[];
   question?: string;

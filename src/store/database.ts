@@ -61,3 +61,8 @@ export function columnOf(field: string): string {
 export function insertInto(table: string, fields: readonly string[]): string {
   return `INSERT INTO ${table} (${fields.map(columnOf).join(', ')}) VALUES (${fields.map(() => '?').join(', ')})`;
 }
+
+/** A pattern for `LIKE ? ESCAPE '!'` in which the text stays text. */
+export function containing(text: string): string {
+  return `%${text.replace(/[!%_]/g, '!$&')}%`;
+}

@@ -1,3 +1,6 @@
+/** Users' ids begin at 1, and HTTP logins take the numbers below zero. */
+export const SETTINGS_SIGNAL = 0;
+
 /**
  * Says that a user's pushes have changed, so that nobody polls for it. A signal carries no news: whoever wakes
  * reads the store, so a spare signal is harmless.

@@ -1,4 +1,5 @@
 import { Aliases } from './aliases.js';
+import { ApiKeys } from './api-keys.js';
 import { Audit } from './audit.js';
 import { BypassCodes } from './bypass-codes.js';
 import { Challenges } from './challenges.js';
@@ -10,11 +11,17 @@ import { Imports } from './imports.js';
 import { Invitations } from './invitations.js';
 import { Leases } from './leases.js';
 import { Marks } from './marks.js';
+import { Nodes } from './nodes.js';
 import { PasswordFailures } from './password-failures.js';
 import { Pushes } from './pushes.js';
+import { Roles } from './roles.js';
 import { Sessions } from './sessions.js';
+import { Settings } from './settings.js';
 import { SiteKeys } from './site-keys.js';
+import { Tallies } from './tallies.js';
 import { Tokens } from './tokens.js';
+import { TrackedLogins } from './tracked-logins.js';
+import { UserSearch } from './user-search.js';
 import { Users } from './users.js';
 
 /** Tables whose rows mean nothing after their `expires_at`, each with its key. */
@@ -25,6 +32,8 @@ const EXPIRING = {
   challenges: 'fingerprint',
   marks: 'fingerprint',
   counters: 'name',
+  nodes: 'name',
+  tracked_logins: 'id',
   emergencies: 'application',
   password_failures: 'realm, name_key, source',
 };
@@ -32,40 +41,54 @@ const EXPIRING = {
 /** Every table, on one connection. */
 export class Tables {
   readonly aliases: Aliases;
-  readonly counters: Counters;
-  readonly emergencies: Emergencies;
+  readonly apiKeys: ApiKeys;
   readonly audit: Audit;
   readonly bypassCodes: BypassCodes;
   readonly challenges: Challenges;
+  readonly counters: Counters;
+  readonly devices: Devices;
+  readonly emergencies: Emergencies;
   readonly imports: Imports;
+  readonly invitations: Invitations;
   readonly leases: Leases;
   readonly marks: Marks;
+  readonly nodes: Nodes;
   readonly passwordFailures: PasswordFailures;
-  readonly devices: Devices;
-  readonly invitations: Invitations;
   readonly pushes: Pushes;
+  readonly roles: Roles;
   readonly sessions: Sessions;
+  readonly settings: Settings;
   readonly siteKeys: SiteKeys;
+  readonly tallies: Tallies;
   readonly tokens: Tokens;
+  readonly trackedLogins: TrackedLogins;
+  readonly userSearch: UserSearch;
   readonly users: Users;
 
   constructor(private readonly sql: Sql) {
     this.aliases = new Aliases(sql);
-    this.counters = new Counters(sql);
-    this.emergencies = new Emergencies(sql);
+    this.apiKeys = new ApiKeys(sql);
     this.audit = new Audit(sql);
     this.bypassCodes = new BypassCodes(sql);
     this.challenges = new Challenges(sql);
+    this.counters = new Counters(sql);
+    this.devices = new Devices(sql);
+    this.emergencies = new Emergencies(sql);
     this.imports = new Imports(sql);
+    this.invitations = new Invitations(sql);
     this.leases = new Leases(sql);
     this.marks = new Marks(sql);
+    this.nodes = new Nodes(sql);
     this.passwordFailures = new PasswordFailures(sql);
-    this.devices = new Devices(sql);
-    this.invitations = new Invitations(sql);
     this.pushes = new Pushes(sql);
+    this.roles = new Roles(sql);
     this.sessions = new Sessions(sql);
+    this.settings = new Settings(sql);
     this.siteKeys = new SiteKeys(sql);
+    this.tallies = new Tallies(sql);
     this.tokens = new Tokens(sql);
+    this.trackedLogins = new TrackedLogins(sql);
+    this.userSearch = new UserSearch(sql);
     this.users = new Users(sql);
   }
 

@@ -1,5 +1,5 @@
 import type { OtpSettings, TokenState, TokenType } from '../core/otp.js';
-import { columnOf, insertInto, type Sql, selectList } from './database.js';
+import { columnOf, containing, insertInto, type Sql, selectList } from './database.js';
 import { IS_LIVE } from './imports.js';
 import { BrokenSeal, type Vault } from './vault.js';
 
@@ -75,6 +75,27 @@ export class Tokens {
 
   page(afterId: number, limit: number): Promise<Token[]> {
     return this.sql.rows(`${SELECT} AND id > ? ORDER BY id LIMIT ?`, afterId, limit);
+  }
+
+  /** Looks at the next `window` ids. `next` is where to go on, if anything is left. */
+  async search(
+    afterId: number,
+    { hardware, search = '' }: { hardware?: boolean; search?: string },
+    window: number,
+  ): Promise<{ tokens: Token[]; next?: number }> {
+    const end = (
+      await this.sql.rows<{ id: number }>(
+        'SELECT id FROM tokens WHERE id > ? ORDER BY id LIMIT 1 OFFSET ?',
+        afterId,
+        window,
+      )
+    )[0]?.id;
+    const kind = hardware === undefined ? '' : `AND is_hardware = ${Number(hardware)}`;
+    const text = `${SELECT} AND id > ? AND id <= ? ${kind} AND LOWER(serial) LIKE ? ESCAPE '!' ORDER BY id`;
+    return {
+      tokens: await this.sql.rows(text, afterId, end ?? Number.MAX_SAFE_INTEGER, containing(search.toLowerCase())),
+      next: end,
+    };
   }
 
   /** False if the serial is taken. */

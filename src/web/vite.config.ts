@@ -13,6 +13,7 @@ export default defineConfig({
         app: 'app/index.html',
         enroll: 'enroll/index.html',
         portal: 'portal/index.html',
+        console: 'console/index.html',
         worker: 'app/service-worker.ts',
       },
       // A service worker's address must stay the same, and lie in the folder that it serves.

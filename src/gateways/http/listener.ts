@@ -10,6 +10,8 @@ import { isLoopback, specificity } from '../../config/network.js';
 import { MINUTE, SECOND } from '../../core/clock.js';
 import { FairShare } from '../fair-share.js';
 import type { OpenListener, Service } from '../service.js';
+import { nativeApi } from './api/routes.js';
+import { consoleApi } from './console-api.js';
 import { deviceApi } from './device-api.js';
 import { enrolmentApi } from './enrolment-api.js';
 import { SECURITY_HEADERS } from './guards.js';
@@ -51,7 +53,7 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
     });
 
   servePages(app, 'assets');
-  app.get('/', (_, reply) => reply.redirect(serves('portal') ? '/portal/' : '/app/'));
+  app.get('/', (_, reply) => reply.redirect(serves('portal') ? '/portal/' : serves('console') ? '/console/' : '/app/'));
   offer('authenticator', (scope) => {
     servePages(scope, 'app');
     servePages(scope, 'enroll');
@@ -74,6 +76,10 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
   offer('portal', (scope) => servePages(scope, 'portal'));
   offer('portal', (scope) => portalApi(scope, service));
 
+  offer('console', (scope) => servePages(scope, 'console'));
+  offer('console', (scope) => consoleApi(scope, service, closing.signal));
+  offer('api', (scope) => nativeApi(scope, service, closing.signal));
+
   await app.listen({ host: listener.host, port: listener.port, ipv6Only: true });
   return {
     async close() {
@@ -89,7 +95,7 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
   };
 }
 
-function createApp({ scheme }: Listener, service: Service): FastifyInstance {
+function createApp({ scheme, asksForCertificate }: Listener, service: Service): FastifyInstance {
   const timeouts = { headersTimeout: TIME_TO_SEND_A_REQUEST, connectionsCheckingInterval: 5 * SECOND };
   const options = {
     bodyLimit: MAX_BODY_BYTES,
@@ -104,7 +110,14 @@ function createApp({ scheme }: Listener, service: Service): FastifyInstance {
       isIP(address ?? '') !== 0 && specificity(service.config.trusted_proxies ?? [], address) >= 0,
   };
   if (scheme === 'http') return Fastify({ ...options, http: timeouts });
-  const https = { ...service.certificate?.credentials, ...timeouts, handshakeTimeout: TIME_TO_SEND_A_REQUEST };
+  const https = {
+    ...service.certificate?.credentials,
+    ...timeouts,
+    handshakeTimeout: TIME_TO_SEND_A_REQUEST,
+    // A key is bound to one certificate's fingerprint, so no CA need vouch for it.
+    requestCert: asksForCertificate,
+    rejectUnauthorized: false,
+  };
   return Fastify({ ...options, https }) as unknown as FastifyInstance;
 }
 

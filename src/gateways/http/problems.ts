@@ -1,7 +1,8 @@
+import { STATUS_CODES } from 'node:http';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import type { Problem } from '../../core/device-protocol.js';
-import { Outage, Refusal, type RefusalCode } from '../../core/errors.js';
+import { BadFile, type LineFault, Outage, Refusal, type RefusalCode } from '../../core/errors.js';
 import type { Service } from '../service.js';
 
 /** A refusal with its status. The message is shown to the user. */
@@ -10,6 +11,7 @@ export class HttpProblem extends Error {
     readonly status: number,
     readonly code: string,
     message: string,
+    readonly more: { field?: string; faults?: LineFault[] } = {},
   ) {
     super(message);
   }
@@ -25,6 +27,7 @@ export const NOT_FOUND = new HttpProblem(404, 'no_such_page', 'There is nothing 
 const REFUSAL_STATUS: Record<RefusalCode, number> = {
   invalid: 400,
   unauthenticated: 401,
+  forbidden: 403,
   not_found: 404,
   conflict: 409,
 };
@@ -34,20 +37,34 @@ const NOT_WORTH_A_WARNING = ['no_such_page', 'unauthenticated', 'login_failed', 
 export function answerErrorsAsProblems(app: FastifyInstance, service: Service): void {
   app.setNotFoundHandler(() => Promise.reject(NOT_FOUND));
   app.setErrorHandler((error, request, reply) => {
-    const { status, code, message } = asProblem(error, service);
+    const problem = problemFor(error, service);
+    const { status, code } = problem;
     if (!NOT_WORTH_A_WARNING.includes(code)) {
       service.notices.tell('http_refused', request.ip, { detail: `${code} at ${request.routeOptions.url}` });
     }
-    const problem: Problem = { code, detail: message, time: service.clock() };
+    if (status === 401 && request.url.startsWith('/api/')) reply.header('www-authenticate', 'Bearer');
     return reply
       .code(status)
       .type('application/problem+json')
-      .send({ status, ...problem });
+      .send({ ...problem, time: service.clock() });
   });
+}
+
+/** RFC 9457 */
+export function problemFor(
+  error: unknown,
+  service: Service,
+): Problem & HttpProblem['more'] & { status: number; title?: string } {
+  const { status, code, message, more } = asProblem(error, service);
+  return { status, title: STATUS_CODES[status], code, detail: message, ...more };
 }
 
 function asProblem(error: unknown, { log }: Service): HttpProblem {
   if (error instanceof HttpProblem) return error;
+  if (error instanceof BadFile)
+    return new HttpProblem(400, 'bad_file', `Nothing was imported. ${error.message.split('\n')[0]}`, {
+      faults: error.faults,
+    });
   if (error instanceof Refusal) return new HttpProblem(REFUSAL_STATUS[error.code], error.code, error.message);
   const { statusCode = 500, message } = error as { statusCode?: number; message: string };
   if (statusCode === 429)
@@ -74,6 +91,13 @@ export function bodyOf<Schema extends z.ZodType>(request: FastifyRequest, schema
 export function checked<Schema extends z.ZodType>(content: unknown, schema: Schema): z.output<Schema> {
   const { data, error } = schema.safeParse(content);
   const [issue] = error?.issues ?? [];
-  if (issue) throw new HttpProblem(400, 'invalid', `${issue.path.join('.') || 'body'}: ${issue.message}`);
-  return data as z.output<Schema>;
+  if (!issue) return data as z.output<Schema>;
+  const isUnknown = issue.code === 'unrecognized_keys';
+  const field = [...issue.path, ...(isUnknown ? issue.keys.slice(0, 1) : [])].join('.').slice(0, 200) || 'body';
+  const message = isUnknown
+    ? 'is not known here'
+    : issue.message.endsWith('received undefined')
+      ? 'is required'
+      : issue.message;
+  throw new HttpProblem(400, 'invalid', `${field}: ${message}`, { field });
 }

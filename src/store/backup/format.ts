@@ -8,12 +8,15 @@ import type { SqlValue } from '../database.js';
 
 export const FORMAT = 'sallyport-backup';
 
-/** Each table with the column to page by, parents first. What is left out expires within minutes. */
+/** Each table with the column to page by, parents first. What is left out is short-lived, or is counted again from the audit record. */
 export const BACKED_UP: Record<string, string> = {
   sealed_keys: 'name',
   imports: 'id',
   users: 'id',
   aliases: 'name_key',
+  roles: 'user_id',
+  api_keys: 'id',
+  settings: 'name',
   tokens: 'id',
   devices: 'serial',
   bypass_codes: 'id',

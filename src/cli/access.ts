@@ -1,0 +1,114 @@
+import { Argument, type Command } from 'commander';
+import { createKey, listKeys, removeKey, rotateKey, SCOPE_WORDS } from '../admin/api-keys.js';
+import { listRoles, setRole } from '../admin/roles.js';
+import { readCertificates } from '../config/certificates.js';
+import { ROLES, type Role } from '../core/rights.js';
+import { collectNames, realmGroup, withAdmin } from './context.js';
+import { print, printList } from './output.js';
+
+const SHOWN_ONCE = 'The secret is shown only now.';
+
+export function addAccessCommands(program: Command): void {
+  const keys = program.command('api-key').description("manage keys for the native API and Duo's");
+  keys
+    .command('create <name>')
+    .description('make a key, and show its secret')
+    .requiredOption('--scope <scopes>', `${SCOPE_WORDS.join(', ')}; repeat it or use commas`, collectNames)
+    .option('--application <name>', 'limit it to this application')
+    .option('--realm <name>', 'limit it to this realm')
+    .option('--group <names>', 'limit it to the members of these groups', collectNames)
+    .option('--network <networks>', 'let it be used only from these addresses or networks', collectNames)
+    .option('--certificate <file>', 'let it be used only with this client certificate')
+    .option('--expires <time>', 'when it stops working: a duration, or a time in UTC')
+    .action((name: string, { scope, application, realm, group, network, certificate, expires }, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const bound = certificate && readCertificates(certificate)[0].fingerprint256;
+        const key = await createKey(admin, name, {
+          scopes: scope,
+          application,
+          realm,
+          groups: group,
+          networks: network,
+          certificate: bound,
+          expires,
+        });
+        await print(command, key, `Id:     ${key.id}`, `Secret: ${key.secret}`, SHOWN_ONCE);
+      }),
+    );
+  keys
+    .command('list')
+    .description('list the keys')
+    .action((_, command: Command) =>
+      withAdmin(command, async (admin) =>
+        printList(command, await listKeys(admin), [
+          'name',
+          'id',
+          'scopes',
+          'application',
+          'realm',
+          'groups',
+          'networks',
+          'expires',
+        ]),
+      ),
+    );
+  keys
+    .command('rotate <key>')
+    .description('give a key, by name or id, a new secret')
+    .option('--overlap <duration>', 'how long the old secret goes on working', '0s')
+    .action((which: string, { overlap }, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const key = await rotateKey(admin, which, overlap);
+        await print(
+          command,
+          key,
+          `Secret: ${key.secret}`,
+          `${SHOWN_ONCE} The old one ${key.former_secret_until ? `works until ${key.former_secret_until}` : 'no longer works'}.`,
+        );
+      }),
+    );
+  keys
+    .command('remove <key>')
+    .description('remove a key, by name or id')
+    .action((which: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const key = await removeKey(admin, which);
+        await print(command, key, `Removed the key ${key.name}.`);
+      }),
+    );
+
+  const roles = realmGroup(program, 'role', 'manage who may use the console');
+  roles
+    .command('set <user>')
+    .addArgument(new Argument('<role>').choices(ROLES))
+    .description('give a user a role')
+    .option('--limit-to <groups>', 'let them reach only the members of these groups', collectNames)
+    .action((user: string, role: Role, { limitTo }, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const view = await setRole(admin, user, { role, groups: limitTo });
+        const { public_url } = admin.config;
+        await print(
+          command,
+          view,
+          `${view.user} has the role ${role}.${public_url ? ` The console is at ${public_url}/console/` : ''}`,
+        );
+      }),
+    );
+  roles
+    .command('remove <user>')
+    .description('take away a role that was given with "role set"')
+    .action((user: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const view = await setRole(admin, user, undefined);
+        await print(command, view, `${view.user} has no role of their own now.`);
+      }),
+    );
+  roles
+    .command('list')
+    .description('list the roles of users and groups')
+    .action((_, command: Command) =>
+      withAdmin(command, async (admin) =>
+        printList(command, await listRoles(admin), ['user', 'group', 'realm', 'role', 'limit_to']),
+      ),
+    );
+}

@@ -53,6 +53,9 @@ export async function explain(
   const application = applicationNamed(admin, options.application);
   if (options.from !== undefined && !addressIn(options.from))
     throw new Refusal('invalid', `"${options.from}" is not an IP address`);
+  const isOnlyLdap = Boolean(application.ldap) && !application.radius;
+  if (options.from !== undefined && isOnlyLdap)
+    throw new Refusal('invalid', `LDAP does not show the end user's address, so "${application.name}" never knows it`);
   const time = options.at === undefined ? admin.clock() : parseTime(options.at, admin.clock());
   const isPortal = application === config.portal;
   const { decision, reason, hint, userName, login } = await preview(
@@ -61,7 +64,7 @@ export async function explain(
       username,
       source: 'explain',
       station: options.from,
-      canPrompt: Boolean(application.radius) || !application.ldap,
+      canPrompt: !isOnlyLdap,
       needsFactor: isPortal,
       serviceAccounts: application.radius ? undefined : application.ldap?.service_accounts,
     },

@@ -15,7 +15,8 @@ export async function setPin(admin: Admin, name: string, order: PinOrder): Promi
   const subject = await linkedSubject(admin, name);
   const changed = await store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
-    if (user.sealedPin) await revokeTrust(tables, user, clock());
+    // A first PIN leaves the user's enrolment link working.
+    if (user.pinSetAt !== null) await revokeTrust(tables, user, clock());
     const [changes, hint] =
       typeof order === 'object'
         ? [

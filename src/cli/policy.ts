@@ -28,6 +28,7 @@ export function addPolicyCommands(program: Command): void {
           needs: needs.map((step) => `one of ${step.join(', ')}`).join('; and '),
           has: factors,
           ...rest,
+          address: rest.address ?? (rule ? 'unknown' : null),
         };
         await print(command, explanation, `At ${application}, ${user} ${HEADLINES[decision]}.`, ...fieldLines(fields));
       }),
@@ -46,7 +47,7 @@ export function addPolicyCommands(program: Command): void {
         await print(
           command,
           started,
-          `Until ${started.until} a password is enough for ${started.application ?? 'every application that checks one'}.`,
+          `Until ${started.until} no second factor is needed at ${started.application ?? 'any application that checks a password or PIN'}.`,
         );
       }),
     );
@@ -56,7 +57,11 @@ export function addPolicyCommands(program: Command): void {
     .option('--application <name>', 'only for this application')
     .action(({ application }, command: Command) =>
       withAdmin(command, async (admin) =>
-        print(command, await stopEmergency(admin, application), 'Second factors are needed again.'),
+        print(
+          command,
+          await stopEmergency(admin, application),
+          `Second factors are needed again${application ? ` at ${application}` : ''}.`,
+        ),
       ),
     );
   emergency

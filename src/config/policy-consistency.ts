@@ -65,7 +65,7 @@ function* checkChannels(
 export function* checkApplicationPolicy(
   application: WrittenApplication,
   hasGroups: boolean,
-  { policy, delivery }: WrittenConfig,
+  { policy, delivery, directories }: WrittenConfig,
 ): Generator<Finding> {
   const { pin, check_password } = application;
   if ((pin === 'before' || pin === 'after') && check_password)
@@ -74,6 +74,10 @@ export function* checkApplicationPolicy(
     yield { path: ['pin'], needs: ['delivery'], message: 'needs a way to send the digits; see delivery' };
   if (pin === 'positional' && check_password && application.delimiter === '')
     yield { path: ['pin'], message: 'needs a delimiter, since PINs differ in length' };
+  if (!check_password && pin !== 'before' && pin !== 'after' && exemptsSome(policy)) {
+    const message = 'whoever a global rule or group policy allows gets in here with nothing checked';
+    yield { path: ['check_password'], warning: true, message };
+  }
   if (application.realms && application.ldap)
     yield {
       path: ['realms'],
@@ -82,10 +86,21 @@ export function* checkApplicationPolicy(
 
   const namesGroups = (one?: WrittenPolicy): boolean =>
     Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
-  if (!hasGroups && (namesGroups(policy) || namesGroups(application.policy))) {
-    const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
-    yield { path: ['directory'], needs: ['directories'], message };
+  if (!namesGroups(policy) && !namesGroups(application.policy)) return;
+  const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
+  if (!hasGroups) yield { path: ['directory'], needs: ['directories'], message };
+  for (const [realm, name] of Object.entries(application.realms ?? {})) {
+    const directory = directories[name];
+    if (directory?.type === 'radius' && directory.lookup === undefined)
+      yield { path: ['realms', realm], needs: ['directories'], message };
   }
+}
+
+function exemptsSome({ rules = [], groups = [] }: WrittenPolicy = {}): boolean {
+  return (
+    rules.some(({ action }) => action === 'allow') ||
+    groups.some((group) => group.unenrolled === 'allow' || exemptsSome(group))
+  );
 }
 
 export function* checkRealms(

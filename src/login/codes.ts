@@ -1,11 +1,13 @@
+import { FOREVER } from '../core/clock.js';
 import { spendCode } from '../factors/credentials.js';
 import type { Case, Ruling } from './case.js';
 import { ask, canPrompt } from './challenge.js';
 import { honourEmergency } from './exemptions.js';
-import { barredByDelay, isLastTry, LAST_TRY, refuseWrongGuess } from './lockout.js';
+import { barredByDelay, refuseWrongGuess, withWarning } from './lockout.js';
 import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
 import { isKeyword } from './password-field.js';
+import { STEPS_ADVICE } from './policy.js';
 import { barredFromPush } from './push-backoff.js';
 import { hasDevice } from './push-request.js';
 import { REPEAT_ADVICE } from './recent-factor.js';
@@ -14,7 +16,8 @@ export async function askForAnswer(login: Case): Promise<Ruling> {
   const { credentials, user, now, policy } = login;
   if (login.answer !== undefined) return undefined;
   if (login.challenge) return deny({ denied: 'factor_required', hint: 'The answer to the prompt was empty.' });
-  if (!canPrompt(login.attempt)) return deny({ denied: 'factor_required' });
+  if (!canPrompt(login.attempt))
+    return deny({ denied: 'factor_required', hint: login.demand.steps.length > 1 ? STEPS_ADVICE : undefined });
 
   const channels = [...new Set(credentials.flatMap(({ sends }) => sends?.channel ?? []))];
   const offers = [...(hasDevice(login) && !barredFromPush(user, now) ? ['push'] : []), ...channels];
@@ -25,7 +28,7 @@ export async function askForAnswer(login: Case): Promise<Ruling> {
   const request = question
     ? `Type ${question} into your token. Enter its response`
     : `Enter ${login.person.passed ? 'a code from another factor' : 'your code'}`;
-  const prompt = `${isLastTry(login) ? `${LAST_TRY} ` : ''}${[request, ...keywords].join(', or ')}: `;
+  const prompt = withWarning(login, `${[request, ...keywords].join(', or ')}: `);
   return {
     ...(await ask(login, 'code_requested', prompt, question ? { at: 'question', question } : undefined)),
     offers,
@@ -41,7 +44,7 @@ export async function checkCode(login: Case): Promise<Ruling> {
   if (delay) return (await honourEmergency(login)) ?? deny(delay);
 
   const question = stage?.at === 'question' ? stage.question : undefined;
-  const { factor, denial } = await spendCode(credentials, answer, question);
+  const { factor, denial } = await spendAnswer(login, answer, question);
   attempt.factor = factor;
   if (!denial) return passFactor(login, factor as string);
   const emergency = await honourEmergency(login);
@@ -64,10 +67,25 @@ export async function checkCode(login: Case): Promise<Ruling> {
   // The first code has been counted as wrong, so this gives a guesser no extra try.
   const mayResync = refusal.reason === 'wrong_code' && !refusal.notice && login.policy.next_code && canPrompt(attempt);
   if (!mayResync || !credentials.some((one) => one.isUsable && one.isAdrift?.(answer))) return refusal;
-  return ask(login, 'next_code_requested', 'Your token is out of step. Enter its next code: ', {
+  return ask(login, 'next_code_requested', withWarning(login, 'Your token is out of step. Enter its next code: '), {
     at: 'next_code',
     first: answer,
   });
+}
+
+/** Questions are drawn at random, so someone who overheard a response could ask until its question came again. */
+async function spendAnswer(
+  { credentials, tables, vault }: Case,
+  answer: string,
+  question?: string,
+): ReturnType<typeof spendCode> {
+  const result = await spendCode(credentials, answer, question);
+  if (result.denial || result.factor !== 'ocra') return result;
+  if (await tables.marks.claim(vault.fingerprint('response', question ?? '', answer), FOREVER)) return result;
+  return {
+    ...result,
+    denial: { denied: 'code_replayed', hint: 'This question was answered before. Log in again for another.' },
+  };
 }
 
 async function checkNextCode(login: Case, first: string, second: string): Promise<Ruling> {

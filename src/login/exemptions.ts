@@ -21,7 +21,7 @@ export async function honourExemptions(login: Case): Promise<Ruling> {
   }
   // A right code needs no emergency, so the commonest login does not pay for looking one up.
   const hasCodeToTry = answer !== undefined && !isKeyword(answer) && login.credentials.some(({ isUsable }) => isUsable);
-  return hasCodeToTry ? undefined : honourEmergency(login);
+  return hasCodeToTry && login.stepsLeft.length === 1 ? undefined : honourEmergency(login);
 }
 
 export async function honourEmergency({ tables, now, application, needsFactor, attempt }: Case): Promise<Ruling> {

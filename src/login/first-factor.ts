@@ -54,7 +54,8 @@ export async function checkFirstFactor(
     return isDenial(verdict) ? verdict : { person: { identity, groups: [] } };
   }
 
-  const { password, answer }: Field = isExempt(request, identity) ? { password: request.field } : typed;
+  const isWhole = application.check_password && isExempt(request, identity);
+  const { password, answer }: Field = isWhole ? { password: request.field } : typed;
   const verdict =
     faultIn(password) ??
     (application.check_password
@@ -75,7 +76,8 @@ export async function checkFirstFactor(
     came_with: answer === undefined ? 'nothing' : 'a code or keyword',
     groups: groups.map(({ names, dn }) => dn ?? names[0]),
   });
-  return { person: { identity, groups, granted: isDenial(verdict) ? undefined : verdict?.granted, expired }, answer };
+  const granted = isDenial(verdict) ? undefined : verdict?.granted;
+  return { person: { identity, groups, granted, expired, station: request.station }, answer };
 }
 
 /** For a preview: the person as they would be had the password passed. */

@@ -12,11 +12,15 @@ const RESEND_WINDOW = MINUTE;
 export const UNLOCKED = { failures: 0, failureStreak: 0, lockedUntil: null, retryAt: null };
 export const LAST_TRY = 'One more wrong code will lock your account.';
 
-export function isLastTry({ user, policy: { lockout } }: Pick<Case, 'user' | 'policy'>): boolean {
+export function isLastTry({ user, policy: { lockout } }: Case): boolean {
   return (
     user.failureStreak > 0 &&
     (user.failures + 1 >= lockout.failures || user.failureStreak + 1 >= lockout.permanent_after)
   );
+}
+
+export function withWarning(login: Case, prompt: string): string {
+  return isLastTry(login) ? `${LAST_TRY} ${prompt}` : prompt;
 }
 
 export function barredByDelay({ user: { retryAt }, now }: Case): Denial | undefined {
@@ -24,11 +28,17 @@ export function barredByDelay({ user: { retryAt }, now }: Case): Denial | undefi
   return { denied: 'too_soon', hint: `No code is tried until ${isoTime(retryAt)}, or \`sallyport user unlock\`.` };
 }
 
-/** Counts a wrong code or PIN, and locks the user if that was one too many. */
+/** Counts a wrong code or PIN in `login.user`, and locks them if that was one too many. */
 export async function refuseWrongGuess(login: Case, guess: string, denial: Denial): Promise<Denied> {
   const { user, policy, tables, vault, now, attempt, application } = login;
   const { lockout } = policy;
-  const mark = vault.fingerprint('wrong code', user.id, guess);
+  // The same response to another question is another guess.
+  const mark = vault.fingerprint(
+    'wrong code',
+    user.id,
+    guess,
+    login.stage?.at === 'question' ? login.stage.question : '',
+  );
   if (await tables.marks.has(mark, now)) return deny(denial);
   await tables.marks.set(mark, now + RESEND_WINDOW);
 
@@ -37,11 +47,11 @@ export async function refuseWrongGuess(login: Case, guess: string, denial: Denia
   const isPermanent = failureStreak >= lockout.permanent_after;
   if (!isPermanent && failures < lockout.failures) {
     const retryAt = lockout.delay ? now + Math.min(lockout.delay * 2 ** user.failures, lockout.duration) : null;
-    const counted = await tables.users.change(user, { failures, failureStreak, retryAt });
-    return { ...deny(denial), ...(lockout.warn && isLastTry({ user: counted, policy }) && { message: LAST_TRY }) };
+    login.user = await tables.users.change(user, { failures, failureStreak, retryAt });
+    return { ...deny(denial), ...(lockout.warn && isLastTry(login) && { message: LAST_TRY }) };
   }
   const lockedUntil = isPermanent ? FOREVER : now + lockout.duration;
-  await tables.users.change(user, { failures: 0, failureStreak, lockedUntil, retryAt: null });
+  login.user = await tables.users.change(user, { failures: 0, failureStreak, lockedUntil, retryAt: null });
   const values = {
     application: application.name,
     source: attempt.request.station ?? attempt.request.source,

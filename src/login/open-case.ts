@@ -28,7 +28,7 @@ export async function openCase(
   const policy = policyFor(application.policy, person.groups);
   let found: Place | undefined;
   const place = (): Place => {
-    found ??= places.of(request.station);
+    found ??= places.of(person.station ?? request.station);
     return found;
   };
   const demand = demandOf(policy, {
@@ -39,13 +39,12 @@ export async function openCase(
     timeZone: config.time_zone,
     needsFactor,
   });
-  const stepsLeft = demand.steps.filter(
-    (step) => !person.passed?.some((factor) => step.includes(factor as FactorName)),
-  );
+  const stepsLeft = stepsAfter(person.passed ?? [], demand.steps);
   const counts = ({ factor }: Credential): boolean => stepsLeft.some((step) => step.includes(factor as FactorName));
 
   let stored = await credentialsToAnswer(answer, user, context);
-  if (!stored.some((one) => one.isUsable && counts(one))) stored = await credentialsOf(user, context);
+  if (stepsLeft.length > 1 || !stored.some((one) => one.isUsable && counts(one)))
+    stored = await credentialsOf(user, context);
   // Whoever has only the password can often set an address in the directory, so one is taken on trust only as a first factor to enrol with.
   const isNew =
     !isEnrolled(user, stored) && !stored.some(({ isUsable }) => isUsable) && !user.codeEmail && !user.codePhone;
@@ -74,4 +73,10 @@ export async function openCase(
     held,
     credentials: held.filter(counts),
   };
+}
+
+function stepsAfter(passed: string[], steps: FactorName[][]): FactorName[][] {
+  const left = steps.filter((step) => !step.some((factor) => passed.includes(factor)));
+  // The hour or the policy changed half way, and fewer steps are needed now. Any other factor ends the login.
+  return left.length > 0 ? left : [steps.flat().filter((factor) => !passed.includes(factor))];
 }

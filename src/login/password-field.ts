@@ -27,7 +27,7 @@ const STATIC_CHALLENGE = /^SCRV1:([A-Za-z0-9+/]*={0,2}):([A-Za-z0-9+/]*={0,2})$/
 /** Decides once where the password ends, since trying a second reading would cost a second bind. */
 export function splitField(text: string, rules: FieldRules): Field {
   const openVpn = readStaticChallenge(text);
-  if (!rules.check_password) return field('', openVpn ? (openVpn.answer ?? '') : text);
+  if (!rules.check_password) return field('', openVpn ? withPinOf(openVpn, rules) : text);
   if (openVpn) return openVpn;
   if (rules.mode === 'challenge') return { password: text };
   return rules.delimiter === '' ? splitGlued(text, rules) : splitAtDelimiter(text, rules);
@@ -44,6 +44,12 @@ export function isKeyword(answer: string): boolean {
 
 function field(password: string, answer: string): Field {
   return { password, answer: tidyAnswer(answer) };
+}
+
+/** OpenVPN asks for a password and a code, and a PIN is typed as the password. */
+function withPinOf({ password, answer = '' }: Field, { pin }: FieldRules): string {
+  if (pin === 'before') return password + answer;
+  return pin === 'after' ? answer + password : answer;
 }
 
 /** What OpenVPN sends for `static-challenge`. */

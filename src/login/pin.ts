@@ -3,7 +3,8 @@ import type { Case, Ruling } from './case.js';
 import { ask, canPrompt } from './challenge.js';
 import { barredByDelay, refuseWrongGuess } from './lockout.js';
 import { deny } from './outcome.js';
-import type { Challenged } from './types.js';
+import { isKeyword, tidyAnswer } from './password-field.js';
+import type { Challenged, Denied } from './types.js';
 
 const MAX_TRIES = 3;
 
@@ -12,24 +13,35 @@ const MAX_TRIES = 3;
  * throttled by source alone, so a wrong one counts towards the lockout.
  */
 export async function checkPin(login: Case): Promise<Ruling> {
-  const { application, user, vault, attempt, answer = '' } = login;
-  const { pin: position, delimiter } = application;
+  const { pin: position } = login.application;
   if (!position || !login.isFirstStep) return undefined;
-  if (position !== 'positional' && !attempt.request.isPreview) {
-    const pin = pinOf(user, vault);
-    // Someone who is yet to choose a PIN has only a code to show; without one, a stranger could start pushes.
-    if (!pin && !(login.pinIsDue && /\d{6}|^[a-z]{32,}$/.test(answer))) return deny({ denied: 'pin_missing' });
-    const delay = barredByDelay(login);
-    if (delay) return deny(delay);
-    const rest = pin ? withoutPin(answer, pin, position, vault) : answer;
-    if (rest === undefined) return refuseWrongGuess(login, answer, { denied: 'wrong_pin' });
-    const trimmed =
-      position === 'before'
-        ? rest.slice(rest.startsWith(delimiter) ? delimiter.length : 0)
-        : rest.slice(0, rest.endsWith(delimiter) ? rest.length - delimiter.length : undefined);
-    login.answer = trimmed || undefined;
-  }
-  return login.pinIsDue && !canPrompt(attempt) ? deny({ denied: 'pin_expired' }) : undefined;
+  const refusal = position === 'positional' ? undefined : await takePin(login, position);
+  return refusal ?? (login.pinIsDue && !canPrompt(login.attempt) ? deny({ denied: 'pin_expired' }) : undefined);
+}
+
+async function takePin(login: Case, position: 'before' | 'after'): Promise<Denied | undefined> {
+  const { user, vault, answer = '' } = login;
+  const pin = pinOf(user, vault);
+  if (!pin && !login.pinIsDue) return deny({ denied: 'pin_missing' });
+  const delay = barredByDelay(login);
+  if (delay) return deny(delay);
+  if (login.attempt.request.isPreview) return undefined;
+
+  const rest = pin ? withoutPin(answer, pin, position, vault) : answer;
+  if (rest === undefined) return refuseWrongGuess(login, answer, { denied: 'wrong_pin' });
+  const delimiter = tidyAnswer(login.application.delimiter) ?? '';
+  const code =
+    position === 'before'
+      ? rest.slice(rest.startsWith(delimiter) ? delimiter.length : 0)
+      : rest.slice(0, rest.endsWith(delimiter) ? rest.length - delimiter.length : undefined);
+  // Someone who is yet to choose a PIN has only a code to show; without one, a stranger could start pushes.
+  if (!pin && (code === '' || isKeyword(code)))
+    return deny({
+      denied: 'pin_missing',
+      hint: 'The user is to choose a PIN, and must log in with a code alone for that.',
+    });
+  login.answer = code || undefined;
+  return undefined;
 }
 
 /** Stands where the accept would have. */
@@ -40,6 +52,7 @@ export function askForNewPin(login: Case, lead = 'You need a new PIN.', tries = 
 export async function continuePinChange(login: Case): Promise<Ruling> {
   const { stage, user, vault, tables, now, answer = '' } = login;
   if (stage?.at !== 'new_pin') return undefined;
+  if (!login.pinIsDue) return deny({ denied: 'challenge_invalid', hint: 'A PIN has been set since this prompt.' });
   const { typedOnce, tries } = stage;
   const fault =
     typedOnce === undefined

@@ -5,6 +5,9 @@ import type { FactorName } from '../core/factor-names.js';
 import { type Group, isNamed } from '../directory/directory.js';
 import { isImpossibleTravel, type Place } from './places.js';
 
+export const STEPS_ADVICE =
+  'Policy wants several factors. With no prompt, that can only be a code typed with the password, and then a push.';
+
 /** What a rule can ask about a login. */
 export interface Facts {
   groups: Group[];
@@ -12,7 +15,7 @@ export interface Facts {
   lastPlace: string | null;
   now: number;
   timeZone: string;
-  /** Nothing is allowed without a second factor, so such rules are passed over. */
+  /** Nothing is allowed without a second factor. */
   needsFactor: boolean;
 }
 
@@ -38,18 +41,35 @@ export function policyFor(policy: Policy, groups: Group[]): Policy {
 }
 
 export function demandOf(policy: Policy, facts: Facts): Demand {
-  const rule = policy.rules.find((one) => !(one.action === 'allow' && facts.needsFactor) && matches(one, facts));
+  const rule = decidingRule(policy.rules, facts);
   return { rule, steps: rule?.steps ?? [rule?.factors ?? policy.factors] };
 }
 
-function matches(rule: Rule, facts: Facts): boolean {
-  const { groups, except_groups, impossible_travel } = rule;
+function decidingRule(rules: Rule[], facts: Facts): Rule | undefined {
+  let mayAllow = true;
+  for (const [index, rule] of rules.entries()) {
+    if (!matchesUserAndTime(rule, facts)) continue;
+    if (!matchesPlace(rule, facts)) {
+      // This rule might have stopped the login, so hiding the address must not lead to an `allow` further down.
+      if (rule.action !== 'allow' && facts.place().address === undefined) mayAllow = false;
+    } else if (rule.action !== 'allow') return rule;
+    else if (mayAllow)
+      // Whom a rule lets in with no second factor, a later `deny` does not keep out with one.
+      return facts.needsFactor ? decidingRule(rules.slice(index + 1).filter(isRequiring), facts) : rule;
+  }
+  return undefined;
+}
+
+function isRequiring({ action }: Rule): boolean {
+  return action === 'require';
+}
+
+function matchesUserAndTime(rule: Rule, facts: Facts): boolean {
+  const { groups, except_groups } = rule;
   return (
     (!groups || isMember(groups, facts.groups)) &&
     !(except_groups && isMember(except_groups, facts.groups)) &&
-    matchesTime(rule, facts) &&
-    matchesPlace(rule, facts.place()) &&
-    (!impossible_travel || isImpossibleTravel(facts.lastPlace, facts.place().position, facts.now))
+    matchesTime(rule, facts)
   );
 }
 
@@ -59,15 +79,17 @@ export function isMember(written: string[], groups: Group[]): boolean {
 
 /** What is unknown lies in no list. Nor is it known to lie outside one, so it cannot be allowed for that. */
 function matchesPlace(
-  { networks, except_networks, countries, except_countries, action }: Rule,
-  { address, country }: Place,
+  { networks, except_networks, countries, except_countries, impossible_travel, action }: Rule,
+  { place, lastPlace, now }: Facts,
 ): boolean {
+  const { address, country, position } = place();
   const unknownIsOutside = action !== 'allow';
   return (
     (!networks || (address !== undefined && specificity(networks, address) >= 0)) &&
     (!except_networks || (address === undefined ? unknownIsOutside : specificity(except_networks, address) < 0)) &&
     (!countries || (country !== undefined && countries.includes(country))) &&
-    (!except_countries || (country === undefined ? unknownIsOutside : !except_countries.includes(country)))
+    (!except_countries || (country === undefined ? unknownIsOutside : !except_countries.includes(country))) &&
+    (!impossible_travel || isImpossibleTravel(lastPlace, position, now))
   );
 }
 

@@ -6,6 +6,7 @@ import type { Push } from '../store/pushes.js';
 import type { Case, Ruling } from './case.js';
 import { allowRetry, canPrompt, issueChallenge } from './challenge.js';
 import { deny } from './outcome.js';
+import { STEPS_ADVICE } from './policy.js';
 import { barredFromPush, pauseAfter } from './push-backoff.js';
 import { looksRepeated, REPEAT_ADVICE } from './recent-factor.js';
 
@@ -19,7 +20,7 @@ interface Matching {
   isShown: boolean;
 }
 
-export function hasDevice({ credentials }: Case): boolean {
+export function hasDevice({ credentials }: Pick<Case, 'credentials'>): boolean {
   return credentials.some(({ factor, isUsable }) => isUsable && factor === 'push');
 }
 
@@ -30,7 +31,12 @@ export async function requestPush(login: Case): Promise<Ruling> {
   const isImplied =
     answer === undefined &&
     (application.mode === 'auto' || challenge !== undefined || login.person.passed !== undefined);
+  if (isAsked && !hasDevice(login) && hasDevice({ credentials: login.held }))
+    return deny({ denied: 'factor_not_allowed' });
   if (!hasDevice(login) || !(isAsked || isImplied)) return undefined;
+  // The other steps could not be asked for, so an approval would lead nowhere.
+  if (login.stepsLeft.length > 1 && !canPrompt(login.attempt))
+    return deny({ denied: 'factor_required', hint: STEPS_ADVICE });
 
   const ruling = await sendOrJoin(login);
   if (!isDenial(ruling)) return ruling;

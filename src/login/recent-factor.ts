@@ -39,7 +39,7 @@ function rememberMark({ vault, application, policy, demand, user, attempt: { req
   const { remember } = policy;
   // With no password checked, the station alone would be enough to get in.
   if (!remember || !request.station || !application.check_password) return undefined;
-  // A text message by day does not stand for the token that a rule wants by night.
+  // A login by day does not stand for the second factor that another rule wants by night.
   return vault.fingerprint(
     'remember',
     application.name,
@@ -47,6 +47,6 @@ function rememberMark({ vault, application, policy, demand, user, attempt: { req
     user.revokedAt ?? 0,
     remember,
     request.station,
-    JSON.stringify(demand.steps),
+    JSON.stringify([demand.rule?.title, demand.steps]),
   );
 }

@@ -85,6 +85,8 @@ export interface Person {
   expired?: ExpiredPassword;
   /** The factors passed so far, where policy wants several in a row. */
   passed?: string[];
+  /** That of the first request. Policy goes by it, since the answer to a prompt may name none. */
+  station?: string;
 }
 
 /** A login under way. Each step adds what it learns, so that the audit record has it however the login ends. */

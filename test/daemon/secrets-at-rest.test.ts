@@ -37,8 +37,8 @@ describe('secrets', () => {
     const typed = [code(seed, 0), codes[0], code(seed, 500)];
     const replies = [await site.login('alice', WRONG_PASSWORD)];
     for (const factor of typed) replies.push(await site.login('alice', `${PASSWORD},${factor}`));
-    expect(replies).toEqual(['Access-Reject', 'Access-Accept', 'Access-Accept', 'Access-Reject']);
-    await daemon.waitForLog(({ reason }) => reason === 'wrong_code');
+    expect(replies).toEqual(['Access-Reject', 'Access-Accept', 'Access-Accept', 'Access-Challenge']);
+    await daemon.waitForLog(({ reason }) => reason === 'next_code_requested');
 
     const files = readdirSync(site.dataDir).filter((name) => name.startsWith('sallyport.db'));
     const kept = Buffer.concat([

@@ -69,7 +69,7 @@ it.each([8, -8, 900])('resynchronises a clock %i steps adrift, and follows its c
     gate.advance(1000 * 30_000);
     reasons.push(await user.tries(user.at(offset)));
   }
-  expect(reasons).toEqual([PASSED, PASSED, PASSED, 'wrong_code']);
+  expect(reasons).toEqual([PASSED, PASSED, PASSED, 'next_code_requested']);
 });
 
 it.each([

@@ -20,11 +20,11 @@ const hotpUser = (fields) => gate.newUser({ token: { secret, ...fields } });
 
 describe('TOTP', () => {
   it.each([
-    [-2, 'wrong_code'],
+    [-2, 'next_code_requested'],
     [-1, PASSED],
     [0, PASSED],
     [1, PASSED],
-    [2, 'wrong_code'],
+    [2, 'next_code_requested'],
   ])('a code %i steps from now: %s', async (offset, reason) => {
     const user = await totpUser();
     expect(await user.tries(user.at(offset))).toBe(reason);
@@ -85,21 +85,21 @@ describe('drift', () => {
     gate.advance(20 * STEP);
     expect(await user.tries(user.at(0))).toBe(PASSED);
     gate.advance(20 * STEP);
-    expect(await user.tries(user.at(direction * MAX_DRIFT_STEPS))).toBe('wrong_code');
+    expect(await user.tries(user.at(direction * MAX_DRIFT_STEPS))).toBe('next_code_requested');
   });
 
   it('is not learned from one slow login', async () => {
     const user = await totpUser();
     expect(await user.tries(user.at(-1))).toBe(PASSED);
     gate.advance(20 * STEP);
-    expect(await user.tries(user.at(-2))).toBe('wrong_code');
+    expect(await user.tries(user.at(-2))).toBe('next_code_requested');
   });
 });
 
 describe('HOTP', () => {
   it('looks ten ahead and no further', async () => {
     const user = await hotpUser();
-    expect(await user.tries(hotp(secret, 11))).toBe('wrong_code');
+    expect(await user.tries(hotp(secret, 11))).toBe('next_code_requested');
     expect(await user.tries(hotp(secret, 10))).toBe(PASSED);
     expect(await user.tries(hotp(secret, 21))).toBe(PASSED);
   });

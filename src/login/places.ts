@@ -1,4 +1,3 @@
-import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { type GeoDatabase, readGeoDatabase } from '../config/geo-database.js';
 import { HOUR } from '../core/clock.js';
@@ -36,7 +35,7 @@ export class Places {
   of(station: string | undefined): Place {
     const address = addressIn(station ?? '');
     if (!address) return {};
-    const isSearchable = this.#database?.metadata.ipVersion === 6 || isIP(address) === 4;
+    const isSearchable = this.#database?.metadata.ipVersion === 6 || ipaddr.IPv4.isValid(address);
     const { country, location } = (isSearchable && this.#database?.get(address)) || {};
     const { latitude, longitude, accuracy_radius: errorKm = USUAL_ERROR_KM } = location ?? {};
     const position = latitude === undefined || longitude === undefined ? undefined : { latitude, longitude, errorKm };
@@ -49,7 +48,8 @@ export function addressIn(station: string): string | undefined {
   const bare = station.replace(/^ip:source-ip=/, '');
   const address =
     /^\[(.+)\](?::\d+)?$/.exec(bare)?.[1] ?? /^([\d.]+):\d+$/.exec(bare)?.[1] ?? bare.replace(/(\[\d+\]|=\d+)$/, '');
-  if (isIP(address) === 0 || !ipaddr.isValid(address)) return undefined;
+  // ipaddr would also read a telephone number as an IPv4 address.
+  if (!ipaddr.IPv4.isValidFourPartDecimal(address) && !ipaddr.IPv6.isValid(address)) return undefined;
   const parsed = ipaddr.process(address);
   return parsed.range() === 'unspecified' ? undefined : parsed.toString();
 }

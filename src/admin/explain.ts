@@ -72,6 +72,9 @@ export async function previewLogin(
   const { config, store, directories } = admin;
   if (options.from !== undefined && !addressIn(options.from))
     throw new Refusal('invalid', `"${options.from}" is not an IP address`);
+  const isOnlyLdap = Boolean(application.ldap) && !application.radius && !application.api;
+  if (options.from !== undefined && isOnlyLdap)
+    throw new Refusal('invalid', `LDAP does not show the end user's address, so "${application.name}" never knows it`);
   const time = options.at === undefined ? admin.clock() : parseTime(options.at, admin.clock());
   const isPortal = application.name === config.portal.name;
   const { decision, reason, hint, userName, login } = await preview(
@@ -80,7 +83,7 @@ export async function previewLogin(
       username,
       source: 'explain',
       station: options.from,
-      canPrompt: Boolean(application.radius || application.api) || !application.ldap,
+      canPrompt: !isOnlyLdap,
       needsFactor: isPortal,
       serviceAccounts: application.radius || application.api ? undefined : application.ldap?.service_accounts,
     },

@@ -69,7 +69,7 @@ function* checkChannels(
 export function* checkApplicationPolicy(
   application: WrittenApplication,
   hasGroups: boolean,
-  { policy, policies, delivery }: WrittenConfig,
+  { policy, policies, delivery, directories }: WrittenConfig,
 ): Generator<Finding> {
   const { pin, check_password, use_policy, group_policies = [] } = application;
   const names = Object.keys(policies).filter((name) => name !== 'global');
@@ -87,6 +87,10 @@ export function* checkApplicationPolicy(
     yield { path: ['pin'], needs: ['delivery'], message: 'needs a way to send the digits; see delivery' };
   if (pin === 'positional' && check_password && application.delimiter === '')
     yield { path: ['pin'], message: 'needs a delimiter, since PINs differ in length' };
+  if (!check_password && pin !== 'before' && pin !== 'after' && exemptsSome(policy)) {
+    const message = 'whoever a global rule or group policy allows gets in here with nothing checked';
+    yield { path: ['check_password'], warning: true, message };
+  }
   if (application.realms && application.ldap)
     yield {
       path: ['realms'],
@@ -95,13 +99,21 @@ export function* checkApplicationPolicy(
 
   const namesGroups = (one?: WrittenPolicy): boolean =>
     Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
-  if (
-    !hasGroups &&
-    (group_policies.length > 0 || [policy, policies[use_policy ?? ''], application.policy].some(namesGroups))
-  ) {
-    const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
-    yield { path: ['directory'], needs: ['directories'], message };
+  if (group_policies.length === 0 && ![policy, policies[use_policy ?? ''], application.policy].some(namesGroups)) return;
+  const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
+  if (!hasGroups) yield { path: ['directory'], needs: ['directories'], message };
+  for (const [realm, name] of Object.entries(application.realms ?? {})) {
+    const directory = directories[name];
+    if (directory?.type === 'radius' && directory.lookup === undefined)
+      yield { path: ['realms', realm], needs: ['directories'], message };
   }
+}
+
+function exemptsSome({ rules = [], groups = [] }: WrittenPolicy = {}): boolean {
+  return (
+    rules.some(({ action }) => action === 'allow') ||
+    groups.some((group) => group.unenrolled === 'allow' || exemptsSome(group))
+  );
 }
 
 export function* checkRealms(

@@ -43,7 +43,7 @@ describe('user, beside a running daemon', () => {
     const secret = newSecret();
     await site.must('user', 'add', 'bob', '--password-file', '-', { stdin: 'password\n' });
     await site.must('token', 'add', 'bob', '--type', 'hotp', '--secret', secret);
-    for (const counter of [100, 101, 0])
+    for (const counter of [5000, 5001, 0])
       expect(await site.login('bob', `password,${hotp(secret, counter)}`)).toBe('Access-Reject');
     expect(await site.must('user', 'show', 'bob')).toMatch(/status: +locked\n.*locked until: .*\nbob-\w+ +hotp/s);
 

@@ -78,6 +78,8 @@ export async function importUsers(
     await checkAliases(admin, item.settings.aliases);
     for (const alias of item.settings.aliases ?? []) {
       requireUnique(nameKey(alias), line);
+      if (await store.read.users.byName(subject.realm, alias))
+        throw new Refusal('conflict', `"${alias}" is the name of a user`);
       if (await store.read.aliases.userIdOf(subject.realm, alias))
         throw new Refusal('conflict', `"${alias}" is already an alias of another user`);
     }

@@ -36,7 +36,9 @@ function linesOf(report: SyncReport): string[] {
     `The directory has ${plural(entries, 'user')}.${changes.length === 0 ? ' The records are up to date.' : ''}`,
     ...changes,
     ...(report.conflicts > 0
-      ? ['A conflict is a new entry under the name of an old record. Run "user relink" or "user remove".']
+      ? [
+          'A conflict is a name that two entries have, or a new entry under the name of a leaver. Rename one entry, or run "user relink" or "user remove".',
+        ]
       : []),
     ...(stopped ? [stopped] : []),
     ...(dry_run || stopped ? ['Nothing was changed.'] : []),

@@ -7,9 +7,11 @@ import type { Service } from '../gateways/service.js';
 /** Syncs each realm that is due. The lease is the schedule: it lasts one interval, across nodes and restarts. */
 export async function syncWhatIsDue(service: Service, stop: AbortSignal): Promise<void> {
   const { config, store, clock, log } = service;
+  const scheduled = new Set<string>();
   for (const { realm, sync } of config.directories.filter(isLdap)) {
     const { every } = sync;
-    if (every === undefined) continue;
+    if (every === undefined || scheduled.has(realm)) continue;
+    scheduled.add(realm);
     if (
       !(await store.write(({ leases }) =>
         leases.take(`sync ${realm} ${every}`, randomUUID(), clock(), clock() + every),

@@ -3,7 +3,7 @@ import { availableParallelism, constants } from 'node:os';
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup.js';
 
-const PARTS = ['logins', 'search', 'push', 'overload', 'million'];
+const PARTS = ['logins', 'search', 'push', 'overload', 'sync', 'million'];
 
 const USAGE = `Usage: npm run bench -- [${PARTS.join('|')}]... [--users 100000] [--rounds 3] [--count 10000]
   With no part named, all are run. --count is the number of timed logins for each server in each round.

@@ -1,9 +1,13 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { syncRealm } from '../../src/admin/sync/sync.js';
 import { addToken } from '../../src/admin/tokens.js';
+import { showUser } from '../../src/admin/users.js';
+import { openAdmin } from '../support/admin.js';
 import { ldapmodify, ldapsearch, oathtool, pamtester, radclient } from '../support/clients.js';
 import { hotp, newSecret } from '../support/otp.js';
 import { serveRadius, wrongCode } from '../support/radius-site.js';
 import { startSamba } from '../support/samba.js';
+import { describeStores, newPlace } from '../support/stores.js';
 import { describeWith } from '../support/tools.js';
 
 const PASSED = 'second_factor_passed';
@@ -261,6 +265,30 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
 
     it('is not offered to someone with no second factor', async () => {
       expect(await reasonFor('mustchange', 'renew')).toBe('password_must_change');
+    });
+  });
+
+  describeStores('a sync', (kind) => {
+    it('adds people only, follows a rename by objectGUID, and disables a leaver', async () => {
+      const [stays, goes] = [`stays-${kind}`, `goes-${kind}`];
+      await hire(stays, 'displayName: Sta Ys', 'mobile: +4930123456');
+      await hire(goes);
+      const admin = await openAdmin({
+        ...(await newPlace(kind)),
+        directories: { corp: samba.directory({ type: 'auto' }) },
+      });
+      const { names } = await syncRealm(admin);
+      expect(names.added).toEqual(expect.arrayContaining(['alice', 'disabled', stays, goes]));
+      expect(names.added.filter((name) => /^(dc1\$|vpn)$/i.test(name))).toEqual([]);
+      const before = await showUser(admin, stays);
+      expect(before).toMatchObject({ display_name: 'Sta Ys', phone: '+4930123456', code_phone: null });
+
+      await replace(dnOf(stays), 'sAMAccountName', `new-${kind}`);
+      await change(dnOf(goes), 'changetype: delete');
+      expect(await syncRealm(admin)).toMatchObject({ added: 0, linked: 1, updated: 0, left: 1 });
+      expect((await showUser(admin, `new-${kind}`)).directory_id).toBe(before.directory_id);
+      expect((await showUser(admin, goes)).status).toBe('disabled');
+      expect(await syncRealm(admin)).toMatchObject({ added: 0, linked: 0, updated: 0, left: 0 });
     });
   });
 

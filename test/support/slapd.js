@@ -12,13 +12,14 @@ export async function startSlapd({
   extraLdif = '',
   passwordPolicy = true,
   passwordWriter = undefined,
+  pagedLimit = 'unlimited',
   certificate = createAuthority().issue(),
 } = {}) {
   const folder = scratchFolder('slapd');
   const configFile = join(folder, 'slapd.conf');
   const seedFile = join(folder, 'seed.ldif');
   mkdirSync(join(folder, 'db'));
-  writeFileSync(configFile, configuration(folder, certificate, passwordPolicy, passwordWriter));
+  writeFileSync(configFile, configuration(folder, certificate, passwordPolicy, passwordWriter, pagedLimit));
   writeFileSync(seedFile, seedLdif({ bulkUsers, passwordPolicy }) + extraLdif);
   await mustRun('slapadd', ['-q', '-f', configFile, '-l', seedFile], { timeout: 600_000 });
 
@@ -66,7 +67,7 @@ export async function startSlapd({
   };
 }
 
-function configuration(folder, { certFile, keyFile }, passwordPolicy, passwordWriter) {
+function configuration(folder, { certFile, keyFile }, passwordPolicy, passwordWriter, pagedLimit) {
   return `include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/inetorgperson.schema
@@ -79,7 +80,7 @@ pidfile ${folder}/slapd.pid
 loglevel 0
 # Like Active Directory, answer "success" to a bind with a name and an empty password.
 allow bind_anon_dn
-sizelimit size.soft=1000 size.hard=1000 size.prtotal=unlimited
+sizelimit size.soft=1000 size.hard=1000 size.prtotal=${pagedLimit}
 TLSCertificateFile ${certFile}
 TLSCertificateKeyFile ${keyFile}
 database mdb

@@ -7,6 +7,8 @@ import type { Admin } from '../admin.js';
 /** A record, as little of it as a plan need hold. */
 export type Known = Pick<User, 'id' | 'name'>;
 
+export type Views = [LdapDirectoryConfig, ...LdapDirectoryConfig[]];
+
 export interface Plan {
   entries: number;
   /** Records that were pinned to an entry and had not left. */
@@ -18,7 +20,7 @@ export interface Plan {
   return: Known[];
   leave: Known[];
   purge: Known[];
-  /** New entries whose name is held by the record of another. */
+  /** Entries whose name is that of another entry, or of a leaver's record. */
   conflicts: string[];
 }
 
@@ -27,15 +29,25 @@ export function detailsOf({ contact = {} }: Identity): Pick<User, 'displayName' 
   return { displayName, email, phone, language };
 }
 
+/** A realm has one set of sync settings: those of the directory with a schedule, or else of the first. */
+export function settingsOf(views: Views): LdapDirectoryConfig['sync'] {
+  return (views.find(({ sync }) => sync.every !== undefined) ?? views[0]).sync;
+}
+
 /** Compares the records of a realm with the entries of all its directories, which may be views with different filters. */
-export async function planSync(admin: Admin, views: [LdapDirectoryConfig, ...LdapDirectoryConfig[]]): Promise<Plan> {
-  const { realm, sync } = views[0];
+export async function planSync(admin: Admin, views: Views, stop?: AbortSignal): Promise<Plan> {
+  const { realm } = views[0];
+  const sync = settingsOf(views);
   const startedAt = admin.clock();
   const entries = new Map<string, Identity>();
   for (const view of views) {
-    for await (const page of admin.directories.get(view).everyone())
-      for (const { id = '', name, aliases, contact } of page) entries.set(id, { id, name, aliases, contact });
+    for await (const page of admin.directories.get(view).everyone()) {
+      stop?.throwIfAborted();
+      for (const { id = '', name, aliases, contact } of page)
+        if (!entries.has(id)) entries.set(id, { id, name, aliases, contact });
+    }
   }
+  const shared = sharedNames(entries.values());
 
   const plan: Plan = {
     entries: entries.size,
@@ -60,7 +72,7 @@ export async function planSync(admin: Admin, views: [LdapDirectoryConfig, ...Lda
       if (leftAt === null) plan.linked++;
       const entry = entries.get(directoryId);
       entries.delete(directoryId);
-      if (entry) compare(plan, user, entry);
+      if (entry) compare(plan, user, entry, shared);
       else if (leftAt !== null && leftAt + sync.purge_after <= startedAt) plan.purge.push({ id, name });
       else {
         heldByLeavers.add(nameKey(name));
@@ -71,19 +83,33 @@ export async function planSync(admin: Admin, views: [LdapDirectoryConfig, ...Lda
   }
 
   for (const entry of entries.values()) {
-    const names = [entry.name, ...entry.aliases].map(nameKey);
+    const names = namesOf(entry);
     const prepared = names.map((name) => unpinned.get(name)).find(Boolean);
-    if (names.some((name) => heldByLeavers.has(name))) plan.conflicts.push(entry.name);
-    else if (prepared) compare(plan, prepared, entry);
+    if (names.some((name) => heldByLeavers.has(name) || shared.has(name))) plan.conflicts.push(entry.name);
+    else if (prepared) compare(plan, prepared, entry, shared);
     else plan.add.push(entry);
   }
   return plan;
 }
 
-function compare(plan: Plan, user: User, entry: Identity): void {
+function namesOf({ name, aliases }: Identity): string[] {
+  return [...new Set([name, ...aliases].map(nameKey))];
+}
+
+/** Which of two entries such a name means is for an administrator to say. */
+function sharedNames(entries: Iterable<Identity>): Set<string> {
+  const [seen, shared] = [new Set<string>(), new Set<string>()];
+  for (const entry of entries) for (const name of namesOf(entry)) (seen.has(name) ? shared : seen).add(name);
+  return shared;
+}
+
+function compare(plan: Plan, user: User, entry: Identity, shared: Set<string>): void {
   const record = { id: user.id, name: user.name };
-  if (user.directoryId === null || ![entry.name, ...entry.aliases].map(nameKey).includes(nameKey(user.name)))
-    plan.link.push(entry);
+  const names = namesOf(entry);
+  if (user.directoryId === null || !names.includes(nameKey(user.name))) {
+    if (names.some((name) => shared.has(name))) plan.conflicts.push(entry.name);
+    else plan.link.push(entry);
+  }
   if (user.leftAt !== null) plan.return.push(record);
   const differing = Object.entries(detailsOf(entry)).filter(([field, value]) => user[field as keyof User] !== value);
   if (differing.length > 0) plan.update.push({ record, changes: Object.fromEntries(differing) });

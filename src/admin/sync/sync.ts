@@ -6,7 +6,7 @@ import { revokeTrust } from '../../login/revoke.js';
 import type { Tables } from '../../store/tables.js';
 import type { User } from '../../store/users.js';
 import { type Admin, ownerOf, recordChange } from '../admin.js';
-import { detailsOf, type Known, type Plan, planSync } from './plan.js';
+import { detailsOf, type Known, type Plan, planSync, settingsOf, type Views } from './plan.js';
 
 const ROWS_IN_A_BATCH = 250;
 /** Logins have the store to themselves in between. */
@@ -36,7 +36,7 @@ export interface SyncReport extends Record<Kind, number> {
   names: Record<Kind, string[]>;
 }
 
-export function viewsOf(admin: Admin): [LdapDirectoryConfig, ...LdapDirectoryConfig[]] {
+function viewsOf(admin: Admin): Views {
   const owner = ownerOf(admin);
   const [first, ...rest] = admin.config.directories.filter(isLdap).filter(({ realm }) => realm === owner.realm);
   if (!first)
@@ -47,14 +47,19 @@ export function viewsOf(admin: Admin): [LdapDirectoryConfig, ...LdapDirectoryCon
 /** Brings the records of a realm into line with its directory, in short transactions. One that is cut off can be run again. */
 export async function syncRealm(admin: Admin, { dryRun = false, force, stop }: SyncOptions = {}): Promise<SyncReport> {
   const views = viewsOf(admin);
-  const { realm, sync } = views[0];
-  const plan = await planSync(admin, views);
+  const { realm } = views[0];
+  const sync = settingsOf(views);
+  const plan = await planSync(admin, views, stop);
   const isUnusual =
     plan.leave.length > Math.max(USUAL_LEAVERS, (plan.linked * sync.max_leavers_percent) / 100) ||
     (plan.entries === 0 && plan.leave.length + plan.purge.length > 0);
+  const finding =
+    plan.entries === 0
+      ? 'The directory lists nobody'
+      : `${plan.leave.length} of ${plan.linked} users are missing from the directory`;
   const stopped =
     isUnusual && !force
-      ? `${plan.leave.length} of ${plan.linked} users are missing from the directory. Check base_dn, user_filter and the rights of bind_dn. If they have really left, run "sallyport sync --force".`
+      ? `${finding}. Check base_dn, user_filter and the rights of bind_dn. If they have really left, run "sallyport sync --force".`
       : null;
   if (!stopped) {
     plan.leave = await stillMissing(admin, views, plan.leave);

@@ -11,6 +11,7 @@ import { contentLines, type TokenFile, type TokenRow } from './token-file.js';
  */
 
 const LOG_START = /^logging start$/i;
+const CHANGE_OF_SETTINGS = /^configuration (update|swap)$/i;
 const LOGGED_OTP = /^yubico otp$/i;
 const PUBLIC_ID = new RegExp(`^[${MODHEX}]*$`, 'i');
 
@@ -34,10 +35,14 @@ export function readYubicoCsv(text: string): TokenFile {
 
 function readRow(cells: string[]): TokenRow | undefined {
   const [first = ''] = cells;
-  if (LOG_START.test(first)) return undefined;
+  if (LOG_START.test(first) || CHANGE_OF_SETTINGS.test(first)) return undefined;
   if (/^(oath-hotp|static password|challenge-response)/i.test(first))
     throw invalid('this slot is not set up for Yubico OTP; remove the line, and import HOTP from CSV with a header');
-  const [serial, publicId, privateId, key] = LOGGED_OTP.test(first) ? ['', ...cells.slice(3)] : cells;
+  // The time is in the form of the PC's language, unquoted, and may hold a comma.
+  const slot = cells.findIndex((cell, index) => index > 1 && /^[12]$/.test(cell));
+  const [serial, publicId, privateId, key] = LOGGED_OTP.test(first)
+    ? ['', ...cells.slice(Math.max(slot, 2) + 1)]
+    : cells;
   if (!key) throw invalid('the row needs a serial, a public id, a private id and an AES key');
   const fields = { type: 'yubico', serial: serial || undefined, publicId: publicId || undefined, privateId };
   return { spec: { ...readToken(fields, readSecret(fields, key)), isHardware: true } };

@@ -2,6 +2,7 @@ import { createHash, pbkdf2, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
 import { Refusal } from '../core/errors.js';
 import type { Vault } from '../store/vault.js';
+import { shaCrypt } from './sha-crypt.js';
 
 const SEALED = '$imported$';
 const PLACE = 'imported password hash';
@@ -23,7 +24,7 @@ const SALTED_DIGESTS: Record<string, [algorithm: string, bytes: number]> = {
 type Verifier = (password: string) => Promise<boolean>;
 
 /** Each gives a verifier if the hash is of its kind. */
-const READERS: ((hash: string) => Verifier | undefined)[] = [saltedDigest, derivedKey, bcrypt, shaCrypt];
+const READERS: ((hash: string) => Verifier | undefined)[] = [saltedDigest, derivedKey, bcrypt, unixCrypt];
 
 /** An old hash is quick to crack, so it is sealed until the first login replaces it. */
 export function sealLegacyHash(written: string, vault: Vault): string {
@@ -96,14 +97,18 @@ function bcrypt(hash: string): Verifier | undefined {
   return async (password) => (await import('bcryptjs')).compare(password, hash);
 }
 
-function shaCrypt(hash: string): Verifier | undefined {
-  const match =
-    /^\$(?:5\$(?:rounds=(\d+)\$)?[./\w]{1,16}\$[./\w]{43}|6\$(?:rounds=(\d+)\$)?[./\w]{1,16}\$[./\w]{86})$/.exec(hash);
-  if (!match || hash.includes('_')) return undefined;
-  refuseCost(Number(match[1] ?? match[2] ?? 0), MAX_CRYPT_ROUNDS);
-  // Its work grows with the square of the password's length.
-  return async (password) =>
-    Buffer.byteLength(password) <= MAX_CRYPT_PASSWORD_BYTES && (await import('unixcrypt')).verify(password, hash);
+function unixCrypt(hash: string): Verifier | undefined {
+  const [, kind, rounds = '5000', salt = '', expected = ''] =
+    /^\$([56])\$(?:rounds=([1-9]\d{3,})\$)?(?!rounds=)([!-#%-~]{1,16})\$([./A-Za-z0-9]+)$/.exec(hash) ?? [];
+  if (expected.length !== (kind === '5' ? 43 : 86)) return undefined;
+  refuseCost(Number(rounds), MAX_CRYPT_ROUNDS);
+  return async (password) => {
+    // Its work grows with the square of the password's length.
+    if (Buffer.byteLength(password) > MAX_CRYPT_PASSWORD_BYTES) return false;
+    const algorithm = kind === '5' ? 'sha256' : 'sha512';
+    const made = await shaCrypt(algorithm, Buffer.from(password), Buffer.from(salt), Number(rounds));
+    return timingSafeEqual(Buffer.from(made), Buffer.from(expected));
+  };
 }
 
 function refuseCost(cost: number, limit: number): void {

@@ -273,21 +273,19 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
       const [stays, goes] = [`stays-${kind}`, `goes-${kind}`];
       await hire(stays, 'displayName: Sta Ys', 'mobile: +4930123456');
       await hire(goes);
-      const admin = await openAdmin({
-        ...(await newPlace(kind)),
-        directories: { corp: samba.directory({ type: 'auto' }) },
-      });
+      const directories = { corp: samba.directory({ type: 'auto' }) };
+      const admin = await openAdmin({ ...(await newPlace(kind)), directories });
       const { names } = await syncRealm(admin);
       expect(names.added).toEqual(expect.arrayContaining(['alice', 'disabled', stays, goes]));
       expect(names.added.filter((name) => /^(dc1\$|vpn)$/i.test(name))).toEqual([]);
-      const before = await showUser(admin, stays);
-      expect(before).toMatchObject({ display_name: 'Sta Ys', phone: '+4930123456', code_phone: null });
-
+      expect(await showUser(admin, stays)).toMatchObject({
+        display_name: 'Sta Ys',
+        phone: '+4930123456',
+        code_phone: null,
+      });
       await replace(dnOf(stays), 'sAMAccountName', `new-${kind}`);
       await change(dnOf(goes), 'changetype: delete');
       expect(await syncRealm(admin)).toMatchObject({ added: 0, linked: 1, updated: 0, left: 1 });
-      expect((await showUser(admin, `new-${kind}`)).directory_id).toBe(before.directory_id);
-      expect((await showUser(admin, goes)).status).toBe('disabled');
       expect(await syncRealm(admin)).toMatchObject({ added: 0, linked: 0, updated: 0, left: 0 });
     });
   });

@@ -10,6 +10,7 @@ import { addToken, listTokens } from '../../src/admin/tokens.js';
 import { tokenCredential } from '../../src/factors/tokens.js';
 import { unsealSeed } from '../../src/store/tokens.js';
 import { collect, openAdmin } from '../support/admin.js';
+import { hotp } from '../support/otp.js';
 import { embedRadius } from '../support/radius-site.js';
 import { scratchFolder } from '../support/scratch.js';
 import { describeWith } from '../support/tools.js';
@@ -46,16 +47,27 @@ it("takes Aegis's mOTP vector once, and leaves a password that ends in a word wh
   expect(await user.tries()).toBe('code_requested');
 });
 
+const repeated = (digit) => String(digit).repeat(8);
+
+// Every vector but those that hash a PIN, and those of mutual authentication.
 it.each([
-  ['SHA1-6:QN08', 20, '11111111', '243178'],
-  ['SHA512-8:C-QN08', 64, '99999999', '31409299'],
-  ['SHA512-8:QN08-T1M', 64, '22222222', '22048402'],
-  ['SHA256-8:QA08', 32, 'SIG10000', '53095496'],
-])('answers as RFC 6287 appendix C for %s', async (suite, bytes, question, answer) => {
+  ['SHA1-6:QN08', 20, repeated, '237653 243178 653583 740991 608993 388898 816933 224598 750600 294470'],
+  [
+    'SHA512-8:C-QN08',
+    64,
+    repeated,
+    '07016083 63947962 70123924 25341727 33203315 34205738 44343969 51946085 20403879 31409299',
+  ],
+  ['SHA512-8:QN08-T1M', 64, repeated, '95209754 55907591 22048402 24218844 36209546'],
+  ['SHA256-8:QA08', 32, (row) => `SIG1${row}000`, '53095496 04110475 31331128 76028668 46554205'],
+  ['SHA512-8:QA10-T1M', 64, (row) => `SIG1${row}00000`, '77537423 31970405 10235557 95213541 65360607'],
+])('answers as RFC 6287 appendix C for %s', async (suite, bytes, question, answers) => {
   const fields = { suite: `OCRA-1:HOTP-${suite}`, secret: rfcKey(bytes), seedEncoding: 'hex' };
-  const ocra = await credential((await addToken(gate.admin, answer, fields)).serial, 0x132d0b6 * 60_000);
-  expect(ocra.check(answer, question)).toHaveProperty('spend');
-  expect([ocra.check(answer), ocra.check(answer, ocra.ask())]).toEqual([undefined, undefined]);
+  const ocra = await credential((await addToken(gate.admin, suite, fields)).serial, 0x132d0b6 * 60_000);
+  for (const [row, answer] of answers.split(' ').entries()) {
+    expect(ocra.check(answer, question(row))).toHaveProperty('spend');
+    expect([ocra.check(answer), ocra.check(answer, question((row + 1) % 10))]).toEqual([undefined, undefined]);
+  }
 });
 
 it.each([8, -8, 900])('resynchronises a clock %i steps adrift, and follows its correction', async (steps) => {
@@ -69,7 +81,7 @@ it.each([8, -8, 900])('resynchronises a clock %i steps adrift, and follows its c
     gate.advance(1000 * 30_000);
     reasons.push(await user.tries(user.at(offset)));
   }
-  expect(reasons).toEqual([PASSED, PASSED, PASSED, 'wrong_code']);
+  expect(reasons).toEqual([PASSED, PASSED, PASSED, 'next_code_requested']);
 });
 
 it.each([
@@ -94,6 +106,25 @@ it.each([
   [`serial,seed\n1.23457E+12,${BASE32}`, 'a spreadsheet has rounded the serial'],
   [`serial,seed,suite\n1,${BASE32},OCRA-1:HOTP-SHA1-6:QN08-S064`, 'needs session data'],
 ])('refuses %j', (text, message) => expect(importTokens(gate.admin, text, {})).rejects.toThrow(message));
+
+it("honours a PSKC file's hash, step, drift and counter at a login", async () => {
+  const user = await gate.newUser({ token: false });
+  const value = (name, text) => `<${name}><PlainValue>${text}</PlainValue></${name}>`;
+  const load = (type, parameters, data) => {
+    const secret = value('Secret', Buffer.from(rfcKey(20), 'hex').toString('base64'));
+    const key = `<Key Id="${type}" Algorithm="x:${type}"><AlgorithmParameters>${parameters}</AlgorithmParameters><Data>${secret}${data}</Data></Key>`;
+    return importTokens(gate.admin, `<KeyContainer><KeyPackage>${key}</KeyPackage></KeyContainer>`, {
+      user: user.name,
+    });
+  };
+  await load('totp', '<Suite>HMAC-SHA256</Suite>', value('TimeInterval', 60) + value('TimeDrift', -8));
+  await load('hotp', '', value('Counter', 5000));
+  expect(await user.tries(hotp(BASE32, Math.floor(gate.clock() / 60_000) - 8, { algorithm: 'sha256' }))).toBe(PASSED);
+  expect([await user.tries(hotp(BASE32, 4999)), await user.tries(hotp(BASE32, 5000))]).toEqual([
+    'code_replayed',
+    PASSED,
+  ]);
+});
 
 it('keeps a name as text on a sheet', async () => {
   expect((await createTokenSheet(gate.admin, '<b>')).html).toContain('<bdi>&#60;b&#62;</bdi>');

@@ -12,7 +12,7 @@ import { TOKEN_FORMATS } from '../wire/files/tokens/read-token-file.js';
 import { withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
 import { complain, plural, print, warn } from './output.js';
-import { addSecretOptions, askSecret, secretOption } from './secrets.js';
+import { addSecretOptions, askOpenly, askSecret, secretOption } from './secrets.js';
 
 export function addTokenFileCommands(group: Command): void {
   const importing = addImportCommand(
@@ -80,7 +80,9 @@ async function importAsking(admin: Admin, text: string, options: TokenImportOpti
   } catch (error) {
     if (!(error instanceof Question && process.stdin.isTTY)) throw error;
     complain(error.circumstance);
-    const answer = await askSecret(error.about === 'seedEncoding' ? 'type "hex" or "base32"' : error.about);
+    const answer = await (error.about === 'seedEncoding'
+      ? askOpenly('Type "hex" or "base32": ')
+      : askSecret(error.about));
     return importAsking(admin, text, { ...options, [error.about]: answer });
   }
 }

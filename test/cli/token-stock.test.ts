@@ -51,23 +51,23 @@ it('writes a private sheet with a link, and never over a file', async () => {
 });
 
 it.each([
-  ['no token has the serial', 'assignToken', 'none', 'bob'],
-  ['is suspended', 'assignToken', 'suspended', 'bob'],
-  ['expired at 2020', 'assignToken', 'expired', 'bob'],
-  ['no free yubico token', 'assignNextToken', 'bob', 'yubico'],
-  ['the type must be one of', 'assignNextToken', 'bob', 'card'],
-  ['assign it first', 'shareToken', 'free', 'bob'],
-  ['ann has held already', 'shareToken', 'held', 'ann'],
-  ['at most two accounts', 'shareToken', 'shared', 'bob'],
-  ['is a paired device', 'shareToken', 'phone', 'bob'],
-  ['is a paired device', 'suspendToken', 'phone'],
-  ['is not assigned', 'unassignToken', 'free'],
-  ['root does not have held', 'unassignToken', 'held', 'root'],
-  ['is not a hardware token', 'unassignToken', 'app'],
-  ['is not a duration', 'setTokenExpiry', 'free', 'soon'],
-  ['only totp and hotp', 'resyncToken', 'motp', '123456', '123456'],
-])('refuses with "%s" in %s, and adds no user', async (message, action, ...words) => {
-  await expect(stock[action](admin, ...words)).rejects.toThrow(message);
+  ['no token has the serial', stock.assignToken, 'none', 'bob'],
+  ['is suspended', stock.assignToken, 'suspended', 'bob'],
+  ['expired at 2020', stock.assignToken, 'expired', 'bob'],
+  ['no free yubico token', stock.assignNextToken, 'bob', 'yubico'],
+  ['the type must be one of', stock.assignNextToken, 'bob', 'card'],
+  ['assign it first', stock.shareToken, 'free', 'bob'],
+  ['ann has held already', stock.shareToken, 'held', 'ann'],
+  ['at most two accounts', stock.shareToken, 'shared', 'bob'],
+  ['is a paired device', stock.shareToken, 'phone', 'bob'],
+  ['is a paired device', stock.suspendToken, 'phone'],
+  ['is not assigned', stock.unassignToken, 'free'],
+  ['root does not have held', stock.unassignToken, 'held', 'root'],
+  ['is not a hardware token', stock.unassignToken, 'app'],
+  ['is not a duration', stock.setTokenExpiry, 'free', 'soon'],
+  ['only totp and hotp', stock.resyncToken, 'motp', '123456', '123456'],
+])('refuses with "%s" and adds no user', async (message, action, ...words) => {
+  await expect(action(admin, ...words)).rejects.toThrow(message);
   expect(await admin.store.read.users.byName('default', 'bob')).toBeUndefined();
 });
 

@@ -5,6 +5,7 @@ import { relinkUser, setUser, showUser } from '../../src/admin/users.js';
 import { DAY, HOUR } from '../../src/core/clock.js';
 import { syncWhatIsDue } from '../../src/daemon/scheduled-sync.js';
 import { collect, openAdmin } from '../support/admin.js';
+import { createAuthority } from '../support/certificates.js';
 import { startTap } from '../support/ldap-tap.js';
 import { waitFor } from '../support/process.js';
 import { embedRadius } from '../support/radius-site.js';
@@ -15,14 +16,20 @@ import { describeStores, dump, newPlace, unique } from '../support/stores.js';
 import { describeWith } from '../support/tools.js';
 
 const PASSED = 'second_factor_passed';
-const BULK = 1100;
+const BULK = 700;
+const PAGED_RESULTS = '1.2.840.113556.1.4.319';
 const NOTHING = { added: 0, linked: 0, updated: 0, returned: 0, left: 0, purged: 0, conflicts: 0, stopped: null };
 const people = (count) => Array.from({ length: count }, (_, index) => `p${index}`);
 
 describeWith(['slapd'], 'sync', () => {
   let slapd;
+  let limited;
   beforeAll(async () => {
-    slapd = await startSlapd({ bulkUsers: BULK });
+    const certificate = createAuthority().issue();
+    [slapd, limited] = await Promise.all([
+      startSlapd({ certificate, bulkUsers: BULK }),
+      startSlapd({ certificate, pagedLimit: 3 }),
+    ]);
   });
 
   /** A branch of the directory for one test. An entry keeps its first name as its cn. */
@@ -73,14 +80,15 @@ describeWith(['slapd'], 'sync', () => {
         directories: { all: slapd.directory({ base_dn: `ou=people,${BASE_DN}`, ...settings }) },
       });
       const entries = BULK + Object.keys(slapd.users).length;
-      let passed = 0;
+      let passed = '';
       const dying = await startTap(slapd.url, (chunk, client) => {
-        passed += chunk.length;
-        if (passed > 80_000) client.destroy();
+        passed += chunk;
+        // This control ends the first page.
+        if (passed.includes(PAGED_RESULTS)) client.end();
       });
       const cutShort = await openAdmin(all({ urls: [dying] }));
       const admin = await openAdmin(all());
-      await addToken(admin, 'user1099', {});
+      await addToken(admin, 'user699', {});
       const before = await dump(place, ['users', 'audit']);
       await expect(syncRealm(cutShort, { force: true })).rejects.toMatchObject({ reason: 'directory_unavailable' });
       await expect(syncRealm(admin, { stop: AbortSignal.abort() })).rejects.toThrow('aborted');
@@ -232,7 +240,6 @@ describeWith(['slapd'], 'sync', () => {
     });
 
     it('changes nothing when it meets a size limit, and names the fix', async () => {
-      const limited = await startSlapd({ pagedLimit: 3 });
       const admin = await openAdmin({ ...(await newPlace(kind)), directories: { all: limited.directory() } });
       await expect(syncRealm(admin, { force: true })).rejects.toThrow("lift bind_dn's size limit");
       expect(await admin.store.read.users.any()).toBe(false);

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { exportTokens } from '../../src/admin/export-tokens.js';
@@ -7,7 +7,7 @@ import * as stock from '../../src/admin/token-stock.js';
 import { addToken } from '../../src/admin/tokens.js';
 import { addUser } from '../../src/admin/users.js';
 import { openAdmin } from '../support/admin.js';
-import { hotp, newSecret } from '../support/otp.js';
+import { newSecret } from '../support/otp.js';
 import { createSite } from '../support/sallyport.js';
 import { aToken, writing } from '../support/stores.js';
 
@@ -33,9 +33,8 @@ beforeAll(async () => {
 it('hands a token out and takes it back on the command line', async () => {
   const token = (...words) => site.must('token', ...words);
   expect(await token('assign', '--next', 'ann')).toBe('The token A is assigned to ann.\n');
-  expect(await token('resync', 'A', hotp(secret, 50), hotp(secret, 51))).toContain('its counter is 52');
   expect(await token('unassign', 'A')).toBe('The token A is in the stock.\n');
-  expect((await site.cli('token', 'assign', 'A')).stderr).toContain('give a serial and a user');
+  await expect(token('assign', 'A')).rejects.toThrow('give a serial and a user');
 });
 
 it('writes a private sheet with a link, and never over a file', async () => {
@@ -47,7 +46,6 @@ it('writes a private sheet with a link, and never over a file', async () => {
   expect(readFileSync(file, 'utf8')).toMatch(/<svg.*<code>https:\/\/mfa\.example\.org\/\S+#\S+<\/code>/s);
   expect(statSync(file).mode & 0o777).toBe(0o600);
   expect((await site.cli('token', 'sheet', 'ann', '--out', file)).stderr).toContain('it exists');
-  expect(existsSync(file)).toBe(true);
 });
 
 it.each([

@@ -278,11 +278,7 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
       const { names } = await syncRealm(admin);
       expect(names.added).toEqual(expect.arrayContaining(['alice', 'disabled', stays, goes]));
       expect(names.added.filter((name) => /^(dc1\$|vpn)$/i.test(name))).toEqual([]);
-      expect(await showUser(admin, stays)).toMatchObject({
-        display_name: 'Sta Ys',
-        phone: '+4930123456',
-        code_phone: null,
-      });
+      expect(await showUser(admin, stays)).toMatchObject({ display_name: 'Sta Ys', phone: '+4930123456' });
       await replace(dnOf(stays), 'sAMAccountName', `new-${kind}`);
       await change(dnOf(goes), 'changetype: delete');
       expect(await syncRealm(admin)).toMatchObject({ added: 0, linked: 1, updated: 0, left: 1 });

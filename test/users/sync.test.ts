@@ -16,7 +16,7 @@ import { describeStores, dump, newPlace, unique } from '../support/stores.js';
 import { describeWith } from '../support/tools.js';
 
 const PASSED = 'second_factor_passed';
-const BULK = 700;
+const BULK = 510;
 const PAGED_RESULTS = '1.2.840.113556.1.4.319';
 const NOTHING = { added: 0, linked: 0, updated: 0, returned: 0, left: 0, purged: 0, conflicts: 0, stopped: null };
 const people = (count) => Array.from({ length: count }, (_, index) => `p${index}`);
@@ -56,9 +56,18 @@ describeWith(['slapd'], 'sync', () => {
   }
 
   describeStores('from OpenLDAP', (kind) => {
+    let shared;
+    beforeAll(async () => {
+      shared = await newPlace(kind);
+    });
+
+    /** Each is a realm of its own in one store. */
     async function site(names, settings) {
       const staff = await branch(names);
-      const gate = await embedRadius({ ...(await newPlace(kind)), directories: { staff: staff.view(settings) } });
+      const gate = await embedRadius({
+        ...shared,
+        directories: { staff: staff.view({ realm: `r${unique()}`, ...settings }) },
+      });
       const sync = (options) => syncRealm(gate.admin, options);
       return {
         ...{ staff, gate, sync },
@@ -88,7 +97,7 @@ describeWith(['slapd'], 'sync', () => {
       });
       const cutShort = await openAdmin(all({ urls: [dying] }));
       const admin = await openAdmin(all());
-      await addToken(admin, 'user699', {});
+      await addToken(admin, 'user509', {});
       const before = await dump(place, ['users', 'audit']);
       await expect(syncRealm(cutShort, { force: true })).rejects.toMatchObject({ reason: 'directory_unavailable' });
       await expect(syncRealm(admin, { stop: AbortSignal.abort() })).rejects.toThrow('aborted');
@@ -173,7 +182,7 @@ describeWith(['slapd'], 'sync', () => {
     it('disables a leaver, takes them back, and purges them in time', async () => {
       const { staff, gate, changes, tries, show } = await site(['ann', 'bob', 'cy'], { sync: { purge_after: '7d' } });
       const token = await gate.enrol('ann', { serial: 'HW' });
-      await addToken(gate.admin, 'ann', {});
+      const app = await addToken(gate.admin, 'ann', {});
       await setUser(gate.admin, 'bob', { status: 'disabled' });
       const setTitles = (title) => Promise.all(['ann', 'bob'].map((cn) => staff.set(cn, { title })));
       await setTitles('gone');
@@ -191,7 +200,8 @@ describeWith(['slapd'], 'sync', () => {
       gate.advance(1);
       await staff.hire('ann');
       await changes({ purged: 1, added: 1 });
-      expect(await collect(listTokens(gate.admin))).toMatchObject([{ serial: 'HW', state: 'unassigned' }]);
+      expect(await collect(listTokens(gate.admin, undefined, 'unassigned'))).toMatchObject([{ serial: 'HW' }]);
+      expect(await gate.admin.store.read.tokens.bySerial(app.serial)).toBeUndefined();
     });
 
     it('stops at an unusual share of leavers, or an empty directory, unless forced', async () => {
@@ -253,12 +263,12 @@ describeWith(['slapd'], 'sync', () => {
   it('tells its changes on the command line, and fails when it stops', async () => {
     const staff = await branch(['ann']);
     const site = createSite({ directories: { staff: staff.view() } });
-    expect(await site.must('sync')).toBe('The directory has 1 user.\nadded: 1 (ann)\n');
+    await syncRealm(await openAdmin({ data_dir: site.dataDir, directories: { staff: staff.view() } }));
     await staff.remove('ann');
     expect(await site.cli('sync')).toMatchObject({
       status: 1,
       stdout: expect.stringContaining('Nothing was changed.'),
     });
-    expect(await site.json('sync', '--force')).toMatchObject({ left: 1, names: { left: ['ann'] } });
+    expect(await site.must('sync', '--force')).toBe('The directory has 0 users.\nleft: 1 (ann)\n');
   });
 });

@@ -19,7 +19,8 @@ export const NO_SENT_CODES = {
 export interface SentCode {
   /** In hex. It is good only for the application and the channel that it was asked for by. */
   fingerprint: string;
-  application: string;
+  /** The fingerprint of no code, which shows whether this one could still pass. */
+  terms: string;
   channel: Channel;
   sentAt: number;
   expiresAt: number;
@@ -37,8 +38,10 @@ export function randomDigits(length: number): string {
   return Array.from({ length }, () => randomInt(10)).join('');
 }
 
-export function sentFingerprint(vault: Vault, user: User, application: string, code: string): string {
-  return vault.fingerprint('sent code', user.id, user.revokedAt ?? 0, application, code).toString('hex');
+/** It includes the PIN, so that a plain code ends once its user has a PIN that would have picked digits. */
+export function sentFingerprint(vault: Vault, user: User, application: string, code = ''): string {
+  const pin = user.sealedPin?.toString('hex') ?? '';
+  return vault.fingerprint('sent code', user.id, user.revokedAt ?? 0, pin, application, code).toString('hex');
 }
 
 export function lastSentCode({ sentCode }: User): SentCode | undefined {

@@ -1,3 +1,4 @@
+import { PORTAL } from '../config/http-schema.js';
 import { kindOf, maskAddress } from '../core/addresses.js';
 import { MINUTE } from '../core/clock.js';
 import type { Channel } from '../core/factor-names.js';
@@ -17,14 +18,9 @@ const POSITIONS = 10;
 
 /** Sends a code if the user asked for one, or has nothing else and can be prompted for it. */
 export async function requestSentCode(login: Case): Promise<Ruling> {
-  const { answer, credentials, attempt, user, now, application } = login;
+  const { answer, credentials, attempt, user, now, application, vault } = login;
   const asked = answer !== undefined && Object.hasOwn(KEYWORDS, answer) ? KEYWORDS[answer] : undefined;
-  const isImplied =
-    answer === undefined &&
-    !login.challenge &&
-    canPrompt(attempt) &&
-    credentials.every((one) => one.sends || !one.isUsable);
-  if (!asked && !isImplied) return undefined;
+  if (!asked && !isImplied(login)) return undefined;
   const credential = credentials.find(({ sends }) => sends && sends.channel === (asked ?? sends.channel));
   if (!credential?.sends) return asked && deny({ denied: 'factor_unavailable', hint: whyNot(login, asked) });
 
@@ -32,11 +28,19 @@ export async function requestSentCode(login: Case): Promise<Ruling> {
   const last = lastSentCode(user);
   const stands =
     last?.channel === credential.sends.channel &&
-    last.application === application.name &&
+    last.terms === sentFingerprint(vault, user, application.name) &&
     !last.isSpent &&
-    last.sentAt > (user.revokedAt ?? 0) &&
     now < Math.min(last.expiresAt, last.sentAt + login.site.config.delivery.resend_after);
   return stands ? awaitCode(login, credential.sends, last) : send(login, credential.sends);
+}
+
+function isImplied({ answer, challenge, attempt, application, credentials }: Case): boolean {
+  // The portal sends the password again after a slip, which must not replace the code that is being retyped.
+  if (answer !== undefined || challenge || !canPrompt(attempt) || application.name === PORTAL) return false;
+  const channels = new Set(credentials.flatMap(({ sends }) => sends?.channel ?? []));
+  // Where no keyword can go with the password, a dead gateway would hide the channels that work.
+  const canTypeKeyword = application.mode !== 'challenge' && application.delimiter !== '';
+  return (canTypeKeyword || channels.size === 1) && credentials.every((one) => one.sends || !one.isUsable);
 }
 
 /** The code is kept only once it has left, so a dead gateway leaves an earlier one working. */
@@ -44,7 +48,7 @@ export async function keepSentCode(login: Case): Promise<Ruling> {
   const { stage, user, tables } = login;
   if (stage?.at !== 'code_sent') return undefined;
   const pinned = PINNED[kindOf(stage.sent.channel)];
-  if ((user[pinned] ?? stage.to) !== stage.to && !login.credentials.some(({ sends }) => sends?.to === stage.to))
+  if (!login.credentials.some(({ sends }) => sends?.to === stage.to))
     return deny({ denied: 'challenge_invalid', hint: 'The address was changed while the code was on its way.' });
   await tables.users.change(user, { sentCode: JSON.stringify(stage.sent), [pinned]: stage.to });
   return awaitCode(login, { channel: stage.sent.channel, to: stage.to }, stage.sent);
@@ -58,6 +62,7 @@ function send(login: Case, { channel, to }: Destination): Ruling {
   // A glued field is cut at the application's own length.
   const digits = randomDigits(pin ? POSITIONS : (application.code_length ?? code_length));
   const fingerprint = sentFingerprint(vault, user, application.name, pin ? pickByPin(digits, pin) : digits);
+  const terms = sentFingerprint(vault, user, application.name);
   const values = {
     user: user.name,
     application: application.name,
@@ -76,7 +81,7 @@ function send(login: Case, { channel, to }: Destination): Ruling {
         language,
       });
       const sentAt = clock();
-      const sent = { fingerprint, application: application.name, channel, sentAt, expiresAt: sentAt + code_valid };
+      const sent = { fingerprint, terms, channel, sentAt, expiresAt: sentAt + code_valid };
       return failure ?? progressOf(login, { at: 'code_sent', sent, to });
     },
   };

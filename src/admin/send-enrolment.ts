@@ -2,8 +2,11 @@ import { kindOf } from '../core/addresses.js';
 import { Refusal } from '../core/errors.js';
 import type { Contact } from '../directory/directory.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import { PINNED } from '../factors/sent-code.js';
 import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
+import { barredByStanding } from '../login/standing.js';
+import type { User } from '../store/users.js';
 import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
 import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
 import { contactOf, existingRecord, linkedSubject, recordOf, type Subject } from './lookup.js';
@@ -36,11 +39,10 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
   let failuresInARow = 0;
   for (const subject of await membersOf(admin, group)) {
     const record = await recordOf(admin.store.read, subject);
-    const isDone = record && isEnrolled(record, await credentialsOf(record, factorContext(admin, admin.store.read)));
-    const cause = isDone ? 'already enrolled' : subject.identity?.barred?.denied;
-    const sent: SentLink = cause
-      ? { user: subject.name, result: 'skipped', to: null, cause }
-      : await sendTo(admin, subject, subject.identity?.contact, order);
+    const sent: SentLink =
+      record && (await hasFactor(admin, record))
+        ? { user: subject.name, result: 'skipped', to: null, cause: 'already enrolled' }
+        : await sendTo(admin, subject, subject.identity?.contact, order);
     yield sent;
     if (sent.to) failuresInARow = sent.result === 'failed' ? failuresInARow + 1 : 0;
     if (failuresInARow >= MAX_FAILURES_IN_A_ROW)
@@ -79,9 +81,19 @@ async function sendTo(
   const messenger = messengerOf(admin);
   const kind = kindOf(channel);
   const record = await recordOf(admin.store.read, subject);
+  const user = subject.name;
+  const bar = subject.identity?.barred ?? (record && barredByStanding(record, admin.clock()));
+  if (bar) return { user, result: 'skipped', to: null, cause: bar.denied };
+  // Whoever has the password may have put their own address in the directory, and a link would add their factor.
+  if (record && !record[PINNED[kind]] && (await hasFactor(admin, record)))
+    return {
+      user,
+      result: 'failed',
+      to: null,
+      cause: `they are enrolled, and have no pinned ${kind}; check it with them, and run "user set --${kind}"`,
+    };
   const written = (record ? addressesOf(record, contact) : contact)?.[kind];
   const to = messenger.reachable(channel, written);
-  const user = subject.name;
   if (!to)
     return {
       user,
@@ -105,6 +117,10 @@ async function sendTo(
     if (!(error instanceof Refusal) || error.code !== 'conflict') throw error;
     return { user, result: 'skipped', to: null, cause: error.message };
   }
+}
+
+async function hasFactor(admin: Admin, user: User): Promise<boolean> {
+  return isEnrolled(user, await credentialsOf(user, factorContext(admin, admin.store.read)));
 }
 
 function requireChannel(admin: Admin, { channel }: SendOrder): void {

@@ -1,3 +1,4 @@
+import { MINUTE } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Channel } from '../core/factor-names.js';
 import { randomDigits } from '../factors/sent-code.js';
@@ -18,10 +19,11 @@ export async function sendTestMessage(
       'invalid',
       `"${written}" cannot be sent to by ${channel}; see delivery.country_code and phone_prefixes`,
     );
-  const code = randomDigits(admin.config.delivery.code_length);
+  const { code_length, code_valid } = admin.config.delivery;
+  const code = randomDigits(code_length);
   const failure = await messenger.send(channel, to, {
     name: 'code',
-    values: { user: 'test', application: 'test', minutes: '0', code },
+    values: { user: 'test', application: 'test', minutes: String(Math.ceil(code_valid / MINUTE)), code },
     language,
   });
   if (failure) throw new Refusal('conflict', failure.hint ?? '');

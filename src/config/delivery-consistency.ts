@@ -16,6 +16,8 @@ export function* checkDelivery(delivery: DeliveryConfig): Generator<Finding> {
     for (const finding of gateway ? checkGateway(gateway) : [])
       yield { ...finding, path: ['delivery', key, ...finding.path] };
   }
+  if (delivery.voice?.type === 'twilio' && !/^\+\d+$/.test(delivery.voice.from))
+    yield { path: ['delivery', 'voice', 'from'], message: 'must be a number such as +15555550100, to call from' };
   for (const [index, address] of notify.entries()) {
     const [key, way] = address.includes('@') ? ['mail', mail] : ['sms', sms];
     if (!way) yield { path: ['delivery', 'notify', index], needs: ['delivery', key], message: `needs delivery.${key}` };
@@ -25,7 +27,7 @@ export function* checkDelivery(delivery: DeliveryConfig): Generator<Finding> {
 function* checkGateway(gateway: GatewayConfig): Generator<Finding> {
   // A placeholder in the host would let a message choose where it is sent.
   const url =
-    /^https?:\/\/[^/?{}@]+([/?]|$)/.test(gateway.url) && URL.canParse(gateway.url) ? new URL(gateway.url) : undefined;
+    /^https?:\/\/[^/?#{}@]+([/?]|$)/.test(gateway.url) && URL.canParse(gateway.url) ? new URL(gateway.url) : undefined;
   if (!url)
     return yield {
       path: ['url'],
@@ -33,6 +35,7 @@ function* checkGateway(gateway: GatewayConfig): Generator<Finding> {
     };
   if (url.protocol === 'http:' && !gateway.allow_cleartext && !isLoopback(url.hostname.replace(/^\[|\]$/g, '')))
     yield { path: ['url'], message: 'would send codes in clear text; use https://, or set allow_cleartext' };
+  if (gateway.url.includes('#')) yield { path: ['url'], message: 'would lose all that follows "#"; write it as %23' };
   if (gateway.type !== 'http') return;
 
   const { body = '', method, format, secret } = gateway;

@@ -10,7 +10,7 @@ export type MessageName =
 export type Template = Partial<Record<'subject' | 'mail' | 'sms' | 'voice', string>>;
 export type Messages = Record<MessageName, Template>;
 
-const PLACEHOLDER = /\{(\w+)\}/g;
+const PLACEHOLDER = /\{([\p{L}\p{N}_]+)\}/gu;
 /** A message without these would be no use to whoever gets it. */
 const ESSENTIAL = ['code', 'link'];
 

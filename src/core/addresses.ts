@@ -18,11 +18,13 @@ export function tidyAddress(
 ): string | undefined {
   const trimmed = text?.trim() ?? '';
   if (kind === 'email') return MAIL_ADDRESS.test(trimmed) ? trimmed : undefined;
+  // A number copied from an address book brings typographic dashes and invisible marks of direction.
   const digits = trimmed
     .replace('(0)', '')
-    .replace(/[\s()./-]/g, '')
+    .replace(/[\s()./\p{Pd}\p{Cf}]/gu, '')
     .replace(/^00/, '+');
-  const number = digits.startsWith('+') || !countryCode ? digits : countryCode + digits.replace(/^0/, '');
+  const trunkPrefix = countryCode === '+1' ? /^1/ : /^0/;
+  const number = digits.startsWith('+') || !countryCode ? digits : countryCode + digits.replace(trunkPrefix, '');
   return /^\+[1-9]\d{6,14}$/.test(number) ? number : undefined;
 }
 

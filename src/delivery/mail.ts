@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import { readCertificates } from '../config/certificates.js';
 import type { MailConfig } from '../config/delivery-schema.js';
 import { isLoopback } from '../config/network.js';
@@ -40,7 +41,10 @@ async function withTransport(
 ): Promise<void> {
   const { createTransport } = await import('nodemailer');
   const mayBeClear = url.scheme === 'smtp' && !ca_file && (allow_cleartext || isLoopback(url.host));
+  // Our own, since nodemailer limits only each wait, and has no way to end a message that is under way.
+  const socket = new Socket();
   const transport = createTransport({
+    socket,
     host: url.host,
     port: url.port,
     secure: url.scheme === 'smtps',
@@ -49,17 +53,25 @@ async function withTransport(
     ignoreTLS: mayBeClear,
     auth: user && password ? { user, pass: password.reveal() } : undefined,
     tls: { ca: ca_file ? readCertificates(ca_file).map(String) : undefined },
-    connectionTimeout: timeout,
-    greetingTimeout: timeout,
-    socketTimeout: timeout,
     dnsTimeout: timeout,
   });
+  let timer: NodeJS.Timeout | undefined;
+  const overdue = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(new Error(`no answer within ${timeout} ms`)), timeout);
+  });
   try {
-    await use(transport);
+    await Promise.race([use(transport), overdue]);
   } catch (error) {
-    const advice = /certificate/i.test(messageOf(error)) ? 'set ca_file to its CA' : ADVICE[codeOf(error) ?? ''];
+    // A destroyed socket comes back to life if a slow look-up of the host goes on to connect it.
+    socket.destroy().once('connect', () => socket.destroy());
+    const wantsTls = mayBeClear && /STARTTLS/i.test(messageOf(error));
+    const advice =
+      wantsTls || /certificate/i.test(messageOf(error))
+        ? `set ca_file to its CA${wantsTls && allow_cleartext ? ', or remove allow_cleartext' : ''}`
+        : ADVICE[codeOf(error) ?? ''];
     throw new Error(`${url.url}: ${messageOf(error)}${advice ? `; ${advice}` : ''}`);
   } finally {
+    clearTimeout(timer);
     transport.close();
   }
 }

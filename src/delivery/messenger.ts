@@ -20,9 +20,15 @@ export interface Message {
   language?: string | null;
 }
 
+interface Translation {
+  /** As `delivery.messages` names it. */
+  language: string;
+  messages: Messages;
+}
+
 /** Sends mail, text messages and calls from templates. */
 export class Messenger {
-  readonly #languages = new Map<string, Messages>();
+  readonly #languages = new Map<string, Translation>();
   readonly #notices = new Set<Promise<void>>();
   #english: Messages | undefined;
 
@@ -33,7 +39,7 @@ export class Messenger {
     private readonly log: Log,
   ) {
     for (const [language, file] of Object.entries(config.delivery.messages))
-      this.#languages.set(language.toLowerCase(), readMessages(file));
+      this.#languages.set(language.toLowerCase(), { language, messages: readMessages(file) });
   }
 
   offers(channel: Channel): boolean {
@@ -54,20 +60,23 @@ export class Messenger {
     const { code, link } = values;
     // Commas make a speech engine read the digits one by one.
     const spoken = code && [...code].join(', ');
-    const all = { issuer, ...values, ...(channel === 'voice' && { code: spoken }) };
-    const write = (template = ''): string =>
-      fill(template, all, (value) => printable(value.slice(0, MAX_VALUE_LENGTH)));
+    const all = { issuer, user: '', ...values, ...(channel === 'voice' && { code: spoken }) };
+    const write = (template = ''): string => fill(template, all, asPlainLine);
+    const secrets = [code, spoken, link?.split('#')[1]].filter((secret) => secret !== undefined);
     const template = messages[name];
     try {
       const gateway = channel === 'email' ? undefined : delivery[channel];
       if (channel === 'email' && delivery.mail)
         await sendMail(delivery.mail, { to, subject: write(template.subject), text: write(template.mail) });
       else if (channel !== 'email' && gateway)
-        await sendToPhone(gateway, { channel, to, language, text: write(template[channel]).trim() }, outbound_proxy);
+        await sendToPhone(
+          gateway,
+          { channel, to, language, secrets, text: write(template[channel]).trim() },
+          outbound_proxy,
+        );
       else throw new Error('it is not set up in `delivery`');
       return undefined;
     } catch (error) {
-      const secrets = [code, spoken, link?.split('#')[1]].filter((secret) => secret !== undefined);
       const cause = secrets.reduce((rest, secret) => rest.replaceAll(secret, '(masked)'), messageOf(error));
       return { denied: 'delivery_failed', hint: `Nothing was sent by ${channel}: ${printable(cause)}` };
     }
@@ -117,18 +126,24 @@ export class Messenger {
   }
 
   /** A directory's preferredLanguage may be a list such as "da, en-gb;q=0.8" (RFC 2798 section 2.7). */
-  #messagesIn(wanted: string | null | undefined): { language: string; messages: Messages } {
+  #messagesIn(wanted: string | null | undefined): Translation {
     const tags = [
       ...(wanted ?? '').split(',').map((tag) => /[a-z]{2,3}(-[a-z0-9]{2,8})*/i.exec(tag.replace('_', '-'))?.[0] ?? ''),
       this.config.delivery.language,
     ];
-    for (const language of tags) {
-      const lower = language.toLowerCase();
-      const messages = this.#languages.get(lower) ?? this.#languages.get(lower.split('-')[0] ?? '');
-      if (messages) return { language, messages };
-      if (/^en\b/.test(lower)) break;
+    for (const tag of tags.map((one) => one.toLowerCase())) {
+      const [primary = ''] = tag.split('-');
+      const ofAnotherRegion = [...this.#languages.keys()].find((known) => known.startsWith(`${primary}-`)) ?? '';
+      const found = this.#languages.get(tag) ?? this.#languages.get(primary) ?? this.#languages.get(ofAnotherRegion);
+      if (found) return found;
+      if (primary === 'en') break;
     }
     this.#english ??= readMessages();
     return { language: 'en', messages: this.#english };
   }
+}
+
+/** No line break, and nothing that XML or a URL cannot hold, such as the half of a surrogate pair that a cut leaves. */
+function asPlainLine(value: string): string {
+  return printable(value.slice(0, MAX_VALUE_LENGTH)).replace(/[\p{Cs}\uFFFE\uFFFF]/gu, '\uFFFD');
 }

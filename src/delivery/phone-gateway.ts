@@ -16,6 +16,8 @@ export interface PhoneMessage {
   to: string;
   text: string;
   language: string;
+  /** The parts of `text` that no error may quote. */
+  secrets: string[];
 }
 
 interface GatewayRequest {
@@ -28,12 +30,11 @@ interface GatewayRequest {
 
 const FORM = 'application/x-www-form-urlencoded';
 const escapeXml = (value: string): string => value.replace(/[<>&"']/g, (character) => `&#${character.charCodeAt(0)};`);
-/** Half of a surrogate pair would make encodeURIComponent throw. */
-const escapeUrl = (value: string): string => encodeURIComponent(Buffer.from(value).toString());
+const escapeJson = (value: string): string => JSON.stringify(value).slice(1, -1);
 
 const FORMATS = {
-  json: { type: 'application/json', escapeValue: (value: string): string => JSON.stringify(value).slice(1, -1) },
-  form: { type: FORM, escapeValue: escapeUrl },
+  json: { type: 'application/json', escapeValue: escapeJson },
+  form: { type: FORM, escapeValue: encodeURIComponent },
   xml: { type: 'application/xml; charset=utf-8', escapeValue: escapeXml },
 };
 
@@ -44,24 +45,36 @@ export async function sendToPhone(gateway: GatewayConfig, message: PhoneMessage,
     ...request
   } = gateway.type === 'twilio' ? twilioRequest(gateway, message) : templatedRequest(gateway, message);
   const url = new URL(written);
-  const isProxied = proxy && url.protocol === 'https:' && !isLoopback(url.hostname);
+  const isProxied = proxy && url.protocol === 'https:' && !isLoopback(url.hostname.replace(/^\[|\]$/g, ''));
   const { status, text } = await callHttp(url, {
     ...request,
     ca: gateway.ca_file ? readCertificates(gateway.ca_file).map(String) : undefined,
     agent: isProxied ? new HttpsProxyAgent(parseProxyUrl(proxy.reveal())) : undefined,
     timeout: gateway.timeout,
   }).catch((error) => {
-    throw new Error(`${url.origin}: ${messageOf(error)}`);
+    const cause = messageOf(error);
+    throw new Error(`${url.origin}: ${cause}${/certificate/i.test(cause) ? '; set ca_file to its CA' : ''}`);
   });
   const expected = (gateway.type === 'http' && gateway.expect) || '';
   if (status >= 200 && status < 300 && text.includes(expected)) return;
-  // Gateways like to quote the request back.
-  const said = secrets
-    .flatMap((secret) => [secret, escapeUrl(secret)])
-    .reduce((rest, secret) => rest.replaceAll(secret, '(masked)'), text);
+  const said = masked(text, [...secrets, ...message.secrets]);
   throw new Error(
     `${url.origin} answered ${status}${status < 300 ? ` without "${expected}"` : ''}: ${said.slice(0, SHOWN_OF_AN_ANSWER)}`,
   );
+}
+
+/** Gateways like to quote the request back, as it came or as they would write it. */
+function masked(text: string, secrets: string[]): string {
+  return secrets
+    .flatMap((secret) => [
+      secret,
+      escapeXml(secret),
+      escapeJson(secret),
+      escapeJson(secret).replaceAll('/', '\\/'),
+      encodeURIComponent(secret),
+      String(new URLSearchParams({ '': secret })).slice(1),
+    ])
+    .reduce((rest, secret) => rest.replaceAll(secret, '(masked)'), text);
 }
 
 function templatedRequest(
@@ -75,7 +88,7 @@ function templatedRequest(
     Object.entries(gateway.headers).map(([name, value]) => [name.toLowerCase(), value.reveal()]),
   );
   return {
-    url: fill(gateway.url, values, escapeUrl),
+    url: fill(gateway.url, values, encodeURIComponent),
     method: gateway.method,
     headers: { ...(gateway.body && { 'content-type': type }), ...headers },
     body: gateway.body && fill(gateway.body, values, escapeValue),
@@ -90,6 +103,7 @@ function twilioRequest(
 ): GatewayRequest {
   const { account_sid, api_key_sid = account_sid, from } = gateway;
   const token = gateway.auth_token.reveal();
+  const credentials = Buffer.from(`${api_key_sid}:${token}`).toString('base64');
   // <Say> knows languages only with a region, such as de-DE.
   const spokenIn = language.includes('-') ? ` language="${escapeXml(language)}"` : '';
   const fields: Record<string, string> =
@@ -102,9 +116,9 @@ function twilioRequest(
     method: 'POST',
     headers: {
       'content-type': FORM,
-      authorization: `Basic ${Buffer.from(`${api_key_sid}:${token}`).toString('base64')}`,
+      authorization: `Basic ${credentials}`,
     },
     body: String(new URLSearchParams(fields)),
-    secrets: [token],
+    secrets: [credentials, token],
   };
 }

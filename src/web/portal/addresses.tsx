@@ -23,7 +23,7 @@ export function Addresses({ addresses, change }: { addresses: OwnAddress[]; chan
 }
 
 function Address({ own: { kind, address }, change }: { own: OwnAddress; change: Change }): VNode {
-  const [step, setStep] = useState<{ offer?: string }>();
+  const [step, setStep] = useState<{ offer?: string; to?: string }>();
   const action = useAction();
   if (!step) {
     return (
@@ -35,15 +35,25 @@ function Address({ own: { kind, address }, change }: { own: OwnAddress; change: 
       </div>
     );
   }
-  const { offer } = step;
+  const { offer, to } = step;
   const submit = async (values: Record<string, string>): Promise<void> => {
-    if (offer) await change('PUT', 'address', { ...values, offer });
-    setStep(offer ? undefined : await change('POST', 'address-offers', { ...values, kind }));
+    if (offer) return change('PUT', 'address', { ...values, offer }).then(() => setStep(undefined));
+    setStep({
+      ...(await change<{ offer: string }>('POST', 'address-offers', { ...values, kind })),
+      to: values.address,
+    });
   };
   return (
     <Form action={action} onSubmit={submit}>
       {offer ? (
-        <Field key="code" label="The code that was just sent there" name="code" inputMode="numeric" isFirst />
+        <Field
+          key="code"
+          label={`The code that was sent to ${to}`}
+          name="code"
+          inputMode="numeric"
+          autocomplete="one-time-code"
+          isFirst
+        />
       ) : (
         <Field
           key="address"

@@ -26,6 +26,7 @@ const TOOLS = {
   prlimit: { packages: 'util-linux' },
   oathtool: { packages: 'oathtool' },
   pskctool: { packages: 'pskctool' },
+  aiosmtpd: { packages: 'python3-aiosmtpd', isPresent: () => existsSync('/usr/lib/python3/dist-packages/aiosmtpd') },
   radclient: { packages: 'freeradius-utils' },
   freeradius: { packages: 'freeradius freeradius-ldap' },
   eapol_test: { packages: 'eapoltest' },

@@ -1,13 +1,18 @@
 import { afterEach, beforeAll, expect, it } from 'vitest';
 import { IPHONE } from '../support/browser.js';
-import { totp } from '../support/otp.js';
+import { startGateway } from '../support/delivery.js';
+import { hotp, newSecret, totp } from '../support/otp.js';
 import { describeWith } from '../support/tools.js';
 import { press, review, startWebSite } from './site.js';
 
 describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Chromium', () => {
   let web;
+  let gateway;
   beforeAll(async () => {
-    web = await startWebSite();
+    gateway = await startGateway();
+    const swivel = { pin: 'positional', ldap: { clients: ['127.0.0.2'] } };
+    const delivery = { sms: gateway.sms, voice: gateway.voice, resend_after: '0s' };
+    web = await startWebSite({ delivery, applications: { swivel } });
   });
   afterEach(() => expect(web.complaints).toEqual([]));
 
@@ -152,5 +157,56 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     await again.getByText('You have 9').waitFor();
     const logins = await again.getByRole('region', { name: 'Recent logins' }).getByRole('listitem').allInnerTexts();
     expect(logins.slice(0, 3).map((line) => line.split('\n').at(-1))).toEqual(['Accepted', 'Refused', 'Accepted']);
+  });
+
+  it('lets a user in by a texted code after a slip, to change the number, set a PIN and resync a token', async () => {
+    const { dave } = web.users;
+    await web.site.must('user', 'set', 'dave', '--phone', '+15555550100');
+    const page = await givePassword(dave);
+    await heading(page, 'Confirm that it is you');
+    await review(page, 'portal-channels');
+    await press(page, 'Text me a code');
+    await page.getByText('A code was sent to ***100').waitFor();
+    await page.locator('input').fill('0000000');
+    await review(page, 'portal-sent');
+    await press(page, 'Log in');
+    await page.getByRole('alert').getByText('did not work').waitFor();
+    await review(page, 'portal-sent-slip');
+    const secret = newSecret();
+    const { serial } = await web.site.json('token', 'add', 'dave', '--type', 'hotp', '--secret', secret);
+    await page.locator('input').fill(gateway.lastCode());
+    await press(page, 'Log in');
+    await heading(page, 'Second factors of dave');
+    expect(gateway.requests).toHaveLength(1);
+
+    await press(page, 'Change phone number');
+    await page.getByLabel('New phone number').fill('555');
+    await press(page, 'Send a code');
+    await page.getByRole('alert').getByText('country code').waitFor();
+    await page.getByLabel('New phone number').fill('+1 555 555 0177');
+    await press(page, 'Send a code');
+    const proof = page.getByLabel('The code that was sent to +1 555 555 0177');
+    await proof.waitFor();
+    await proof.fill(gateway.lastCode());
+    await press(page, 'Choose a new PIN');
+    await page.getByLabel('New PIN').fill('209147');
+    await page.getByLabel('The same again').fill('209174');
+    await press(page, 'Save');
+    await page.getByRole('alert').getByText('The two PINs differ').waitFor();
+    await press(page, `Resync Token ${serial}`);
+    await page.getByLabel('First code').fill(await hotp(secret, 200));
+    await page.getByLabel('Next code').fill(await hotp(secret, 201));
+    await review(page, 'portal-forms');
+
+    await press(page, 'Confirm');
+    await page.getByText('+15555550177').waitFor();
+    await page.getByLabel('The same again').fill('209147');
+    await press(page, 'Save');
+    await page.getByText('Your new PIN is saved').waitFor();
+    await press(page, 'Resynchronise');
+    await page.getByText('Back in step').waitFor();
+    await review(page, 'portal-changed');
+    expect(await web.site.json('user', 'show', 'dave')).toMatchObject({ code_phone: '+15555550177', pin: 'set' });
+    expect((await web.radius(dave, `${dave.password},${await hotp(secret, 202)}`)).code).toBe('Access-Accept');
   });
 });

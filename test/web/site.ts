@@ -11,7 +11,7 @@ import { startSlapd } from '../support/slapd.js';
 
 const SECRET = 'shared-secret-of-the-tests';
 
-export async function startWebSite(settings = {}) {
+export async function startWebSite({ applications, ...settings } = {}) {
   const slapd = await startSlapd();
   const { certFile, keyFile, cert } = createAuthority().issue();
   const [radius, ldap, https] = [await freePort(), await freePort(), await freePort()];
@@ -28,6 +28,7 @@ export async function startWebSite(settings = {}) {
       'office-vpn': { radius: vpn() },
       strict: { policy: { number_matching: 'prompt' }, radius: vpn('strict') },
       wiki: { ldap: { clients: ['127.0.0.1'] } },
+      ...applications,
     },
     ...settings,
   });

@@ -1,4 +1,7 @@
 import { afterEach, beforeAll, expect, it } from 'vitest';
+import { addToken } from '../../src/admin/tokens.js';
+import { setUser, showUser } from '../../src/admin/users.js';
+import { openAdmin } from '../support/admin.js';
 import { IPHONE } from '../support/browser.js';
 import { startGateway } from '../support/delivery.js';
 import { hotp, newSecret, totp } from '../support/otp.js';
@@ -161,19 +164,20 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
 
   it('lets a user in by a texted code after a slip, to change the number, set a PIN and resync a token', async () => {
     const { dave } = web.users;
-    await web.site.must('user', 'set', 'dave', '--phone', '+15555550100');
+    const admin = await openAdmin({ data_dir: web.site.dataDir, directories: web.directories });
+    const token = { type: 'hotp', secret: newSecret() };
+    await setUser(admin, 'dave', { phone: '+15555550100' });
     const page = await givePassword(dave);
     await heading(page, 'Confirm that it is you');
     await review(page, 'portal-channels');
     await press(page, 'Text me a code');
     await page.getByText('A code was sent to ***100').waitFor();
+    await page.getByRole('button', { name: 'Call me with a code' }).waitFor();
     await page.locator('input').fill('0000000');
-    await review(page, 'portal-sent');
     await press(page, 'Log in');
     await page.getByRole('alert').getByText('did not work').waitFor();
     await review(page, 'portal-sent-slip');
-    const secret = newSecret();
-    const { serial } = await web.site.json('token', 'add', 'dave', '--type', 'hotp', '--secret', secret);
+    const { serial } = await addToken(admin, 'dave', token);
     await page.locator('input').fill(gateway.lastCode());
     await press(page, 'Log in');
     await heading(page, 'Second factors of dave');
@@ -194,8 +198,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     await press(page, 'Save');
     await page.getByRole('alert').getByText('The two PINs differ').waitFor();
     await press(page, `Resync Token ${serial}`);
-    await page.getByLabel('First code').fill(await hotp(secret, 200));
-    await page.getByLabel('Next code').fill(await hotp(secret, 201));
+    await page.getByLabel('First code').fill(await hotp(token.secret, 200));
+    await page.getByLabel('Next code').fill(await hotp(token.secret, 201));
     await review(page, 'portal-forms');
 
     await press(page, 'Confirm');
@@ -206,7 +210,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     await press(page, 'Resynchronise');
     await page.getByText('Back in step').waitFor();
     await review(page, 'portal-changed');
-    expect(await web.site.json('user', 'show', 'dave')).toMatchObject({ code_phone: '+15555550177', pin: 'set' });
-    expect((await web.radius(dave, `${dave.password},${await hotp(secret, 202)}`)).code).toBe('Access-Accept');
+    expect(await showUser(admin, 'dave')).toMatchObject({ code_phone: '+15555550177', pin: 'set' });
+    expect((await web.radius(dave, `${dave.password},${await hotp(token.secret, 202)}`)).code).toBe('Access-Accept');
   });
 });

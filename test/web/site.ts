@@ -17,13 +17,14 @@ export async function startWebSite({ applications, ...settings } = {}) {
   const [radius, ldap, https] = [await freePort(), await freePort(), await freePort()];
   const origin = `https://127.0.0.1:${https}`;
   const vpn = (nas_identifier) => ({ clients: ['127.0.0.1'], secret: SECRET, nas_identifier });
+  const directories = { main: slapd.directory() };
   const site = createSite({
     issuer: 'Example Corp',
     listen: [`radius://127.0.0.1:${radius}`, `ldap://127.0.0.1:${ldap}`, origin],
     tls: { cert_file: certFile, key_file: keyFile },
     web_push: { services: [] },
     limits: { http_requests_per_minute: 100_000 },
-    directories: { main: slapd.directory() },
+    directories,
     applications: {
       'office-vpn': { radius: vpn() },
       strict: { policy: { number_matching: 'prompt' }, radius: vpn('strict') },
@@ -52,7 +53,7 @@ export async function startWebSite({ applications, ...settings } = {}) {
   const newPage = async (device = PHONE) => watch(await browser.newContext(device)).newPage();
 
   return {
-    ...{ site, daemon, origin, trustFlag, users: slapd.users, watch, link, newPage },
+    ...{ site, daemon, directories, origin, trustFlag, users: slapd.users, watch, link, newPage },
     /** Script errors, breaches of the content security policy, and requests to any other site. */
     complaints,
     /** A phone that has followed an enrolment link to the end. */

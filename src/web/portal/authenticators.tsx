@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Account, Authenticator } from '../../core/web-api.js';
-import { Button, Card, Confirm, Field, Form, Notice, When } from '../common/components.js';
+import { Button, Card, Confirm, Field, Form, When } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
 
 /** Calls the portal's API, then shows the account as it now is. */
@@ -102,11 +102,15 @@ function Entry({
     );
   }
   return (
-    <div class="row">
+    <div class="row wrapping">
       <div>
         <strong dir="auto">{name}</strong>
         {state === 'assigned' ? <p class="soft">{KINDS[kind]}</p> : <p class="bad">This token is {state}</p>}
-        <Notice tone="good">{mode === 'resynced' && 'Back in step. Log in with its next code.'}</Notice>
+        {mode === 'resynced' && (
+          <p class="good" role="status">
+            Back in step
+          </p>
+        )}
         <p class="soft">
           {last_used ? (
             <>

@@ -59,7 +59,10 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
     const state = given.current.unusedState;
     given.current.unusedState = '';
     try {
-      await follow(await send(text, state));
+      const step = await send(text, state);
+      // A code may not arrive, so the ways to ask for one stay on the page.
+      const wasSent = step.status === 'challenge' && prompt?.channels.includes(text);
+      await follow(wasSent ? { ...step, channels: prompt?.channels ?? [] } : step);
     } catch (error) {
       // An answer fits only the question that was shown, so the next one must be fetched before it is typed.
       if (prompt?.is_question) await follow(await send(given.current.password));

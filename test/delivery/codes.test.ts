@@ -103,12 +103,9 @@ describe('a sent code over RADIUS', () => {
       both: { policy: { rules: [{ steps: [['token'], ['sms']] }] } },
       swivel: { pin: 'positional' },
     };
-    site = await openSite(
-      ({ sms, voice }) => ({ sms, voice: { ...voice, timeout: '500ms' }, phone_prefixes: ['+1'] }),
-      {
-        applications,
-      },
-    );
+    site = await openSite(({ sms, voice }) => ({ sms, voice: { ...voice, timeout: '1s' }, phone_prefixes: ['+1'] }), {
+      applications,
+    });
   });
   const answer = (user, { state }, text, options) => site.login(user.name, text, { state, ...options });
 
@@ -215,7 +212,7 @@ describe('a sent code over RADIUS', () => {
     const call = () => site.login(user.name, `${user.password},voice`);
     expect(await site.gateway.whileAnswering(() => {}, call)).toMatchObject({
       reason: 'delivery_failed',
-      hint: expect.stringContaining('no answer within 500 ms'),
+      hint: expect.stringContaining('no answer within 1000 ms'),
       message: expect.stringContaining('could not be sent'),
     });
     expect(await user.tries(code)).toBe(PASSED);

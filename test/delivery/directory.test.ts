@@ -147,6 +147,16 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       expect(await person.textedAt()).toBe(person.mobile);
     });
 
+    // A login by token pins whatever the entry holds, although its user has not seen that number.
+    it.fails("that was added to an enrolled user's entry is not pinned by their next login", async () => {
+      const person = await newPerson({ mobile: [] });
+      const token = await site.enrol(person.name);
+      await person.tries(token.next());
+      await person.change('mobile', newNumber());
+      await person.tries(token.next());
+      expect(await person.tries('sms')).toBe('factor_unavailable');
+    });
+
     it('is not pinned if the user was enrolled while the first code was on its way', async () => {
       const person = await newPerson();
       const meanwhile = (_, response) => site.enrol(person.name).then(() => response.end());

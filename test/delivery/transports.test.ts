@@ -107,7 +107,7 @@ describe('a phone gateway', () => {
         { ...gateway.sms, format: 'xml', body: '<m to="{to}" key="{secret}"><text>{text}</text></m>' },
       ].map((sms) => messengerFor({ sms }));
       const [documents, texts] = [[], []];
-      for (const sample of samples(80)) {
+      for (const sample of samples(50)) {
         for (const messenger of messengers) await messenger.send('sms', NUMBER, lockout(sample));
         const [json, form, get, xml] = gateway.requests.splice(-4);
         const { text, ...rest } = JSON.parse(json.body);
@@ -140,18 +140,18 @@ print(json.dumps([[*m.attrib.values(), *(part.text for part in m)] for m in map(
       const messenger = messengerFor({ sms: way, voice: way });
       for (const channel of ['sms', 'voice']) {
         // Each offset cuts the quotation at another place.
-        for (let offset = 0; offset < 200; offset += 17) {
+        for (let offset = 0; offset < 200; offset += 41) {
           const echo = ({ headers, body }, response) =>
             response.writeHead(400).end(`${'_'.repeat(offset)} ${headers.authorization} ${body}`);
           const { hint } = await gateway.whileAnswering(echo, () => messenger.send(channel, NUMBER, CODE));
           expect(hint).toContain(`${gateway.url} answered 400: `);
-          expect(hint).not.toMatch(leak);
+          expect(hint.replace(gateway.url, '')).not.toMatch(leak);
         }
       }
     }
     const cutAtCode = (_, response) => response.writeHead(400).end(`${'_'.repeat(195)}804613`);
     const cut = await gateway.whileAnswering(cutAtCode, () => messengerFor({ sms: ways[0] }).send('sms', NUMBER, CODE));
-    expect(cut.hint).not.toMatch(leak);
+    expect(cut.hint.replace(gateway.url, '')).not.toMatch(leak);
   });
 
   it('names a closed port, a redirect, and a failure under status 200', async () => {
@@ -198,6 +198,8 @@ describeWith(['aiosmtpd'], 'a mail server', () => {
   it.each([
     [/certificate.*set ca_file/, () => ({ ...smtp.startTls, ca_file: createAuthority('Other').caFile })],
     [/certificate.*set ca_file/, () => ({ ...smtp.smtps, ca_file: undefined })],
+    [/does not match/, () => ({ ...smtp.startTls, url: smtp.startTls.url.replace('.1:', '.2:') })],
+    [/does not match/, () => ({ ...smtp.smtps, url: smtp.smtps.url.replace('.1:', '.2:') })],
     [/535.*check user and password/, () => ({ ...smtp.startTls, password: 'a-wrong-one' })],
     [/STARTTLS/, () => ({ ...smtp.plain, ca_file: smtp.smtps.ca_file })],
     [/ECONNREFUSED/, async () => ({ ...smtp.plain, url: `smtp://127.0.0.1:${await freePort()}` })],

@@ -41,7 +41,8 @@ async def serve(port, context=None, **options):
     def session():
         return SMTP(Printer(), hostname="localhost", enable_SMTPUTF8=True, **options)
 
-    await asyncio.get_running_loop().create_server(session, "127.0.0.1", int(port), ssl=context)
+    # The certificate does not name the second address.
+    await asyncio.get_running_loop().create_server(session, ["127.0.0.1", "127.0.0.2"], int(port), ssl=context)
 
 
 async def main():

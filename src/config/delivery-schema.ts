@@ -86,7 +86,9 @@ export function deliverySchema(baseDir: string) {
     voice: gatewaySchema(baseDir)
       .optional()
       .meta({ title: 'gateway', description: 'Reads a code out in a call. The keys are those of `sms`.' }),
-    country_code: dialPrefix.optional().describe('Goes before a number that has none, in place of its leading 0.'),
+    country_code: dialPrefix
+      .optional()
+      .describe('Goes before a number that has none, in place of its leading 0 (or 1, for `+1`).'),
     phone_prefixes: listOf(dialPrefix)
       .optional()
       .describe('Only numbers that begin with one of these are texted or called.'),

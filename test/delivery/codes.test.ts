@@ -3,29 +3,10 @@ import { endFallback, grantFallback } from '../../src/admin/fallback.js';
 import { setPin } from '../../src/admin/pins.js';
 import { resetUser, setUser, unlockUser } from '../../src/admin/users.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../src/core/clock.js';
-import { startGateway } from '../support/delivery.js';
-import { embedRadius } from '../support/radius-site.js';
 import { describeStores, newPlace } from '../support/stores.js';
+import { newNumber, openSite } from './site.js';
 
 const PASSED = 'second_factor_passed';
-let numbers = 0;
-const newNumber = () => `+1555555${String(++numbers).padStart(4, '0')}`;
-
-async function openSite(delivery, settings) {
-  const gateway = await startGateway();
-  const site = await embedRadius({ delivery: delivery(gateway), ...settings });
-  async function texted(more) {
-    const phone = newNumber();
-    const user = await site.newUser({ token: false, phone, ...more });
-    async function askForCode(options) {
-      site.advance(30 * SECOND);
-      expect(await user.tries('sms', options)).toBe('code_requested');
-      return gateway.lastCode();
-    }
-    return { ...user, phone, askForCode, received: () => gateway.sentTo(phone) };
-  }
-  return { ...site, gateway, texted };
-}
 
 describeStores('sent codes', (kind) => {
   let site;

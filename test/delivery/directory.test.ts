@@ -1,5 +1,3 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { grantFallback } from '../../src/admin/fallback.js';
 import { setPin } from '../../src/admin/pins.js';
@@ -10,20 +8,16 @@ import { collect } from '../support/admin.js';
 import { codeIn, startGateway, startSmtp } from '../support/delivery.js';
 import { pairDevice } from '../support/device.js';
 import { connectLdap } from '../support/ldap-client.js';
-import { freePort, scratchFolder, waitFor } from '../support/process.js';
+import { freePort, waitFor } from '../support/process.js';
 import { embedPush } from '../support/push-site.js';
 import { wrongCode } from '../support/radius-site.js';
 import { startSlapd } from '../support/slapd.js';
-import { BASE_DN, entry, groupDn } from '../support/slapd-entries.js';
+import { entry, groupDn } from '../support/slapd-entries.js';
 import { describeWith } from '../support/tools.js';
+import { addPerson, germanFile, newNumber } from './site.js';
 
 const PASSED = 'second_factor_passed';
 const HELP_DESK = '+15555559999';
-const GERMAN = `code:
-  sms: "{code} ist Ihr Code für {application}."
-lockout:
-  subject: "{user} ist gesperrt"
-`;
 
 describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
   let site;
@@ -31,17 +25,14 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
   let smtp;
   let gateway;
   let ldapUrl;
-  let serial = 0;
   beforeAll(async () => {
     [slapd, smtp, gateway] = await Promise.all([startSlapd(), startSmtp(), startGateway()]);
     ldapUrl = `ldap://127.0.0.1:${await freePort()}`;
-    const german = join(scratchFolder('messages'), 'de.yaml');
-    writeFileSync(german, GERMAN);
     site = await embedPush({
       listen: [ldapUrl],
       time_zone: 'Europe/Berlin',
       directories: { main: slapd.directory() },
-      delivery: { mail: smtp.startTls, sms: gateway.sms, notify: [HELP_DESK], messages: { 'de-DE': german } },
+      delivery: { mail: smtp.startTls, sms: gateway.sms, notify: [HELP_DESK], messages: { 'de-DE': germanFile() } },
       applications: {
         vpn: { ldap: { clients: ['127.0.0.1'] }, policy: { lockout: { failures: 2, permanent_after: 3 } } },
         swivel: { pin: 'positional', ldap: { clients: ['127.0.0.2'] } },
@@ -50,28 +41,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     });
   });
 
-  const newNumber = () => `+1555555${String(++serial).padStart(4, '0')}`;
-
-  async function newPerson(attributes) {
-    const mobile = newNumber();
-    const name = `member${serial}`;
-    const [dn, password, mail] = [`uid=${name},ou=people,${BASE_DN}`, 'right-password', `${name}@example.org`];
-    const usual = { objectClass: 'inetOrgPerson', uid: name, cn: name, sn: name, userPassword: password };
-    await slapd.modify(entry(dn, { ...usual, mobile, mail, ...attributes }));
-    const login = (answer, options) => site.login(name, `${password},${answer}`, options);
-    return {
-      ...{ name, dn, password, mobile, mail, login },
-      tries: async (answer, options) => (await login(answer, options)).reason,
-      change: (attribute, value) =>
-        slapd.modify(`dn: ${dn}\nchangetype: modify\nreplace: ${attribute}\n${attribute}: ${value}\n`),
-      /** The number that a code goes to now. */
-      async textedAt() {
-        site.advance(MINUTE);
-        expect((await login('sms')).reason).toBe('code_requested');
-        return gateway.last().to;
-      },
-    };
-  }
+  const newPerson = (attributes) => addPerson({ site, slapd, gateway }, attributes);
 
   async function bind({ dn, password }, answer, source) {
     const { code } = await (await connectLdap(ldapUrl, { source })).bind(dn, `${password}${answer && `,${answer}`}`);

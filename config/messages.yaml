@@ -37,6 +37,21 @@ enrollment:
     It works once, until {until}. Do not pass it on.
   sms: "Set up your {issuer} second factor for {user}: {link}"
 
+password_reset:
+  subject: Reset your {issuer} password
+  mail: |
+    Open this link, and pass your second factor, to choose a new password for {user}:
+
+    {link}
+
+    It works until {until}. If you did not ask for it, you need do nothing.
+
+password_changed:
+  subject: "{issuer}: the password of {user} was changed"
+  mail: |
+    The password of {user} has just been changed. If that was not you, tell your help desk at once.
+  sms: "{issuer}: the password of {user} was changed. If that was not you, tell your help desk."
+
 lockout:
   subject: "{issuer}: {user} is locked"
   mail: |

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { passkeyDomain } from '../config/api-schema.js';
 import { isoTime } from '../core/clock.js';
 import type { Pairing } from '../core/device-protocol.js';
 import { Refusal } from '../core/errors.js';
@@ -7,9 +8,11 @@ import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import type { FactorContext } from '../factors/factor.js';
 import { invitationFingerprint, inviteByCode, inviteByLink } from '../factors/invitation.js';
 import { findStep } from '../factors/otp.js';
+import { creationOptions, type Expected, registeredPasskey } from '../factors/passkey.js';
 import { barredByStanding } from '../login/standing.js';
 import type { StoredInvitation } from '../store/invitations.js';
 import type { Tables } from '../store/tables.js';
+import type { NewToken } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { encodeSeed } from '../wire/files/seeds.js';
 import { otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
@@ -83,6 +86,7 @@ export async function readInvitation(
 ): Promise<Omit<Invitation, 'pair_qr' | 'totp_qr'>> {
   const { user, invitation } = await invited(key, factorContext(admin, admin.store.read));
   const { issuer } = admin.config;
+  const expected = passkeyExpectedFor(admin, invitation);
   const spec = offeredToken(admin, invitation, earlierOffer) ?? readToken({}, randomBytes(NEW_SEED_BYTES));
   return {
     user: user.name,
@@ -92,7 +96,40 @@ export async function readInvitation(
     offer: admin.store.vault.seal(spec.seed, offerPlace(invitation)).toString('base64url'),
     totp_secret: encodeSeed(spec.seed),
     totp_uri: otpauthUri(spec, issuer, user.name),
+    passkey:
+      expected && creationOptions(user, await admin.store.read.tokens.of(user.id), issuer, expected, admin.store.vault),
   };
+}
+
+/** The challenge follows from the invitation, which is what can be used only once. */
+function passkeyExpectedFor(admin: Admin, { fingerprint }: StoredInvitation): Expected | undefined {
+  const domain = passkeyDomain(admin.config);
+  const challenge = admin.store.vault
+    .fingerprint('passkey challenge', fingerprint.toString('hex'))
+    .toString('base64url');
+  return domain === undefined
+    ? undefined
+    : { domain, origins: [publicUrlFor(admin)], challenge, needsVerification: false };
+}
+
+export async function addPasskey(admin: Admin, key: string, response: unknown, label: string): Promise<void> {
+  const expected = passkeyExpectedFor(admin, (await invited(key, factorContext(admin, admin.store.read))).invitation);
+  if (!expected) throw new Refusal('conflict', 'Passkeys need this site to have a domain name.');
+  const token = await registeredPasskey(response, expected, admin.store.vault, {
+    label: checkedLabel(label),
+    createdAt: admin.clock(),
+  });
+  await admin.store.write(async (tables) => {
+    const { user, invitation } = await invited(key, factorContext(admin, tables));
+    await keep(tables, user, token);
+    await recordChange(
+      { ...admin, actor: `link:${invitation.origin}` },
+      tables,
+      'token_added',
+      user,
+      `Serial ${token.serial}.`,
+    );
+  });
 }
 
 export function createPairingCode(admin: Admin, key: string): Promise<string> {
@@ -177,11 +214,15 @@ function offerPlace({ fingerprint }: StoredInvitation): string {
 }
 
 async function enrol(admin: Admin, tables: Tables, user: User, spec: TokenSpec, label: string): Promise<string> {
+  const serial = serialFor(admin.store.vault, user, spec);
+  await keep(tables, user, { ...sealToken(admin, serial, spec), label });
+  return serial;
+}
+
+async function keep(tables: Tables, user: User, token: NewToken): Promise<void> {
   if ((await tables.tokens.of(user.id)).length >= MAX_SELF_ENROLLED) {
     throw new Refusal('conflict', `You have ${MAX_SELF_ENROLLED} authenticators already. Remove one first.`);
   }
-  const serial = serialFor(admin.store.vault, user, spec);
-  await tables.tokens.add({ ...sealToken(admin, serial, spec), label }, user.id);
+  if (!(await tables.tokens.add(token, user.id))) throw new Refusal('conflict', 'That is registered already.');
   await tables.invitations.removeAll(user.id);
-  return serial;
 }

@@ -67,7 +67,7 @@ export async function previewLogin(
   admin: Admin,
   application: Application,
   username: string,
-  options: { from?: string; at?: string },
+  options: { from?: string; at?: string; userId?: number },
 ): Promise<Explanation> {
   const { config, store, directories } = admin;
   if (options.from !== undefined && !addressIn(options.from))
@@ -84,6 +84,8 @@ export async function previewLogin(
       source: 'explain',
       station: options.from,
       canPrompt: !isOnlyLdap,
+      canProve: Boolean(application.api || application.isOwnPage),
+      userId: options.userId,
       needsFactor: isPortal,
       serviceAccounts: application.radius || application.api ? undefined : application.ldap?.service_accounts,
     },

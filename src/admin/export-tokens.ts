@@ -1,4 +1,5 @@
 import { Refusal } from '../core/errors.js';
+import { isKeyType } from '../core/otp.js';
 import { type Token, unsealSeed } from '../store/tokens.js';
 import { writePskc } from '../wire/files/pskc/write-pskc.js';
 import { decodeTransportKey } from '../wire/files/seeds.js';
@@ -25,7 +26,7 @@ export interface TokenExport {
   warnings: string[];
 }
 
-/** Paired devices are never exported. The audit record is durable before the file is handed over. */
+/** Paired devices, passkeys and certificates are never exported. The audit record is durable before the file is handed over. */
 export async function exportTokens(admin: Admin, { key, passphrase, serials }: ExportOptions): Promise<TokenExport> {
   if (Boolean(key) === Boolean(passphrase))
     throw new Refusal('invalid', 'an export is encrypted; give either --key or --passphrase');
@@ -37,7 +38,8 @@ export async function exportTokens(admin: Admin, { key, passphrase, serials }: E
     warnings.add('The passphrase is short, and whoever gets the file can guess at it without limit.');
 
   const rows: TokenRow[] = [];
-  const isWanted = ({ isDevice, serial }: Token): boolean => !isDevice && (wanted?.has(serial) ?? true);
+  const isWanted = ({ isDevice, serial, type }: Token): boolean =>
+    !isDevice && !isKeyType(type) && (wanted?.has(serial) ?? true);
   for await (const { token, holders } of eachToken(admin, realm, isWanted)) {
     if (token.type === 'motp') {
       warnings.add('The motp tokens were left out, since PSKC has no form for them.');

@@ -16,6 +16,7 @@ import type { User } from '../store/users.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
 import { ownAddresses } from './own-addresses.js';
+import { canSetPasswords } from './recovery.js';
 import { spendToResync } from './token-stock.js';
 import { checkedLabel, takeFromUser } from './tokens.js';
 
@@ -67,6 +68,9 @@ export class SelfService {
             ? 'set'
             : 'none'
         : null,
+      may_change_password: config.recovery.change_password && canSetPasswords(this.admin, user),
+      recovery_questions: config.recovery.questions ?? [],
+      has_recovery_answers: (await store.read.recoveryAnswers.of(user.id)) !== null,
       may_remove_last: isFactorOptional(this.admin, user),
       recovery_codes: codes.filter((code) => isUsableCode(code, clock())).length,
       push_suspended: isPushSuspended(user),

@@ -1,6 +1,6 @@
 import { isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import { TOKEN_TYPES } from '../core/otp.js';
+import { isKeyType, TOKEN_TYPES } from '../core/otp.js';
 import { tokenCredential } from '../factors/tokens.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
@@ -48,6 +48,7 @@ export async function shareToken(admin: Admin, serial: string, name: string): Pr
   return giveToken(admin, name, async (tables, user) => {
     const { token, holders } = await holdToken(tables, serial);
     refuseDevice(token);
+    if (isKeyType(token.type)) throw new Refusal('conflict', `a ${token.type} belongs to one account`);
     if (holders.length === 0) throw new Refusal('conflict', `${serial} is in the stock; assign it first`);
     if (holders.some(({ id }) => id === user.id)) throw new Refusal('conflict', `${user.name} has ${serial} already`);
     if (holders.length > 1) {

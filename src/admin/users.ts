@@ -84,11 +84,21 @@ export async function unlockUser(admin: Admin, name: string): Promise<UserView> 
 export async function resetUser(admin: Admin, name: string): Promise<UserView> {
   const reset = await changeRecord(admin, name, async (tables, user) => {
     await tables.users.removeFactors(user);
+    await tables.recoveryAnswers.set(user.id, null);
     await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'user_reset', user);
     return tables.users.change(user, { enrolledAt: null, ...NO_SENT_CODES, ...NO_PIN, ...UNLOCKED, ...PUSH_ALLOWED });
   });
   return userView(admin, reset);
+}
+
+/** Ends their tickets, remembered logins, sessions and open links. Their second factors stay. */
+export async function revokeSessions(admin: Admin, name: string): Promise<UserView> {
+  const revoked = await changeRecord(admin, name, async (tables, user) => {
+    await recordChange(admin, tables, 'sessions_revoked', user);
+    return revokeTrust(tables, user, admin.clock());
+  });
+  return userView(admin, revoked);
 }
 
 /** Pins a record to the entry that now has its name, or the name `to`. */

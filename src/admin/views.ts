@@ -1,5 +1,6 @@
 import { FOREVER, isoTime } from '../core/clock.js';
 import type { Algorithm, TokenState } from '../core/otp.js';
+import { isKeyType } from '../core/otp.js';
 import type { Reason, Result } from '../core/reasons.js';
 import { localGroups } from '../directory/local.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
@@ -107,7 +108,7 @@ export interface TokenView extends Pick<Token, 'serial' | 'label'> {
 export function tokenView(token: Token, [user, sharer]: User[], now: number): TokenView {
   const { serial, type, label, profile } = token;
   const isTimed = type === 'totp' || type === 'motp';
-  const isHmac = type !== 'yubico' && type !== 'motp';
+  const isHmac = type === 'totp' || type === 'hotp' || type === 'ocra';
   return {
     serial,
     user: user?.name ?? null,
@@ -120,7 +121,7 @@ export function tokenView(token: Token, [user, sharer]: User[], now: number): To
     algorithm: isHmac ? token.algorithm : null,
     digits: isHmac ? token.digits : null,
     period: isTimed ? token.period : null,
-    counter: isTimed ? null : token.counter,
+    counter: isTimed || isKeyType(type) ? null : token.counter,
     drift: isTimed ? token.clockOffset + Math.round(token.drift) || 0 : null,
     suite: type === 'ocra' ? profile : null,
     public_id: type === 'yubico' ? profile : null,

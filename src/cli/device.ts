@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
 import { parseDuration, SECOND } from '../core/clock.js';
 import { type DeviceClient, ServerRefusal } from '../core/device-client.js';
-import type { Decision, Display, OpenRequest } from '../core/device-protocol.js';
+import { type Decision, type Display, OFFLINE_LINK, type OpenRequest, SCAN_LINK } from '../core/device-protocol.js';
 import { Refusal } from '../core/errors.js';
 import { codeAt, stepAt } from '../factors/otp.js';
+import { offlineCode } from '../factors/paired-device.js';
 import { clientFor, loadState, pair } from './device/terminal-device.js';
 import { print, write } from './output.js';
 
@@ -47,7 +48,8 @@ export function addDeviceCommands(program: Command): void {
       .option('--number <n>', 'the number of the login, where it asks for one', number)
       .action(async (id: string | undefined, options, command: Command) => {
         const client = clientFor(loadState(options.state));
-        const request = theOne(await openRequests(client, options.wait), id);
+        const notice = id === undefined ? undefined : (await client.inbox()).notices.find((one) => one.id === id);
+        const request = notice ?? theOne(await openRequests(client, options.wait), id);
         const view = shown(request);
         if (decision === 'approve' && view.needs_number && options.number === undefined) {
           throw new Refusal('conflict', 'this request needs the number of the login; give it with --number');
@@ -57,9 +59,34 @@ export function addDeviceCommands(program: Command): void {
           command,
           { ...view, decision },
           `${done}: ${view.user} at ${view.application}, from ${view.source}.`,
+          ...detailLines(view),
         );
       });
   }
+
+  stateful('notices')
+    .description('list the logins that needed only the password, as a JSON array; "report" takes their ids')
+    .action(async ({ state }) =>
+      write(`${JSON.stringify((await clientFor(loadState(state)).inbox()).notices.map(shown), null, 2)}\n`),
+    );
+
+  stateful('scan <url>')
+    .description("take over the login in a QR code, or make the offline code for a QR code's details")
+    .action(async (url: string, { state }, command: Command) => {
+      const paired = loadState(state);
+      const after = (link: string): string | undefined =>
+        url.startsWith(paired.server + link) ? url.slice((paired.server + link).length) : undefined;
+      const [login, offline] = [after(SCAN_LINK), after(OFFLINE_LINK)];
+      if (login)
+        return clientFor(paired)
+          .scan(login)
+          .then(() => print(command, {}, 'The login is now a request; "device approve" answers it.'));
+      const display = Buffer.from(offline ?? '', 'base64url').toString();
+      const view = displayIn(display);
+      if (!view) throw new Refusal('invalid', `that is not the whole text of a QR code from ${paired.server}`);
+      const code = offlineCode(Buffer.from(paired.totp_seed, 'base64url'), display);
+      await print(command, { ...view, code }, `For ${view.user} at ${view.application}:`, ...detailLines(view), code);
+    });
 
   stateful('code')
     .description('print the current code, which needs no network')
@@ -105,6 +132,18 @@ function theOne(requests: OpenRequest[], id: string | undefined): OpenRequest {
 
 function shown({ id, display }: OpenRequest): Display & { id: string } {
   return { id, ...JSON.parse(display) };
+}
+
+function displayIn(text: string): Display | undefined {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function detailLines({ details = {} }: Display): string[] {
+  return Object.entries(details).map(([name, value]) => `  ${name}: ${value}`);
 }
 
 function duration(text: string): number {

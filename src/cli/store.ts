@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { type BackupReport, backUp, restore } from '../admin/backup.js';
 import { finishRotation, prepareRotation } from '../admin/rotate-key.js';
+import { rotateSigningKey } from '../admin/signing.js';
 import { ACTOR, configOf, withAdmin } from './context.js';
 import { plural, print } from './output.js';
 
@@ -34,9 +35,18 @@ export function addStoreCommands(program: Command): void {
       );
     });
 
-  program
-    .command('key')
-    .description('manage the sealing key')
+  const keys = program.command('key').description('manage the sealing key and the signing key');
+  keys
+    .command('rotate-signing')
+    .description('replace the key that signs tickets, proofs and callbacks')
+    .option('--forget', 'after a theft: nothing that an old key signed verifies any more, not even a proof')
+    .action((options, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const key = await rotateSigningKey(admin, options);
+        await print(command, key, `The signing key is now ${key.id}.`);
+      }),
+    );
+  keys
     .command('rotate')
     .description('replace the sealing key, while logins go on')
     .option('--finish', 'on PostgreSQL, the second step, once every node has the new key file')

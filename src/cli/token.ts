@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander';
+import { addCertificate } from '../admin/certificates.js';
 import { addToken, listTokens, removeToken } from '../admin/tokens.js';
+import { readCertificates } from '../config/certificates.js';
 import { TOKEN_STATES } from '../core/otp.js';
 import { SEED_ENCODINGS } from '../wire/files/seeds.js';
 import { realmGroup, withAdmin } from './context.js';
@@ -44,6 +46,17 @@ export function addTokenCommands(program: Command): void {
             `URI:    ${token.uri}`,
           );
         }
+        warn(token.warning);
+      }),
+    );
+
+  group
+    .command('add-certificate <user> <file>')
+    .description("register an X.509 certificate as a user's second factor, for logins through the API")
+    .action((user: string, file: string, _, command: Command) =>
+      withAdmin(command, async (admin) => {
+        const token = await addCertificate(admin, user, String(readCertificates(file)[0]));
+        await print(command, token, `Added ${token.serial} for ${token.user}. It expires at ${token.expires}.`);
         warn(token.warning);
       }),
     );

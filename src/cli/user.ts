@@ -10,6 +10,7 @@ import {
   relinkUser,
   removeUser,
   resetUser,
+  revokeSessions,
   setUser,
   showUser,
   unlockUser,
@@ -115,6 +116,12 @@ export function addUserCommands(program: Command): void {
     .option('--to <address>', 'the number or mail address, if not the one that is known')
     .option('--valid <duration>', 'for how long, up to 30d', '1d')
     .option('--end', 'end it now');
+
+  onUser(
+    'revoke',
+    revokeSessions,
+    ({ username }) => `Ended the tickets, remembered logins and sessions of ${username}.`,
+  ).description("end a user's tickets, remembered logins and sessions");
 
   onUser(
     'relink',

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Dictionary } from '../wire/radius/dictionary.js';
+import { apiSchema } from './api-schema.js';
 import type { DirectoryConfig } from './directory-schema.js';
 import {
   clients,
@@ -97,10 +98,7 @@ export function applicationSchema(baseDir: string, dictionary: Dictionary) {
       .meta({ title: 'policy', description: 'Overrides the global `policy`, key by key.' }),
     radius: radiusSchema(baseDir, dictionary).optional(),
     ldap: ldapSchema.optional(),
-    api: z
-      .strictObject({})
-      .optional()
-      .meta({ title: '`{}`', description: 'Lets a key with the scope `auth` start logins here.' }),
+    api: apiSchema.optional().describe('Lets a key with the scope `auth` start logins here. `{}` will do.'),
   });
 }
 
@@ -114,6 +112,8 @@ export interface Application extends Omit<WrittenApplication, 'directory' | 'pol
   policy: Policy;
   /** Whether `allow_groups` or the policy depends on them. */
   needsGroups: boolean;
+  /** The portal, the console or the password reset. */
+  isOwnPage?: boolean;
   /** Those that the caller's key is limited to. A user must be in one, and in one of `allow_groups` too. */
   caller_groups?: string[];
 }

@@ -4,7 +4,7 @@ import type { Dictionary } from '../wire/radius/dictionary.js';
 import { type Application, applicationSchema, type WrittenApplication } from './application-schema.js';
 import { CONSOLE, VERIFICATION } from './console-schema.js';
 import { type DirectoryConfig, localSchema, type UpstreamConfig } from './directory-schema.js';
-import { PORTAL } from './http-schema.js';
+import { PORTAL, RESET } from './http-schema.js';
 import { publicUrlOf } from './listener-schema.js';
 import { DEFAULT_POLICY, groupsNamedBy, overridePolicy, type Policy, type WrittenPolicy } from './policy-schema.js';
 import type { Config, WrittenConfig } from './schema.js';
@@ -37,11 +37,14 @@ export function assemble(
     resolved(name, application, policyOf(name, application, policy, written.policies)),
   );
 
-  const ownPage = applicationSchema('/', dictionary).parse({
-    mode: 'challenge',
-    push_wait: 'challenge',
-    timeout: '2m',
-  });
+  const ownPage = {
+    ...applicationSchema('/', dictionary).parse({
+      mode: 'challenge',
+      push_wait: 'challenge',
+      timeout: '2m',
+    }),
+    isOwnPage: true,
+  };
   const matching: Policy = { ...policy, number_matching: 'prompt' };
   const { roles, ...consoleLogin } = written.console;
   return {
@@ -63,6 +66,11 @@ export function assemble(
       CONSOLE,
       { ...ownPage, ...consoleLogin },
       overridePolicy(matching, consoleLogin.policy, 'console.policy'),
+    ),
+    reset: resolved(
+      RESET,
+      { ...ownPage, ...written.portal, check_password: false },
+      overridePolicy(matching, written.portal.policy, 'portal.policy'),
     ),
     verification: resolved(
       VERIFICATION,

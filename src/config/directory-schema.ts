@@ -72,6 +72,11 @@ function ldapSchema(baseDir: string) {
         language: attributeName.default('preferredLanguage').describe('Holds the language for messages.'),
       })
       .prefault({}),
+    trust_addresses: flag
+      .default(false)
+      .describe(
+        "Also sends an enrolled user's first code to the directory's address. Risk: where a password can change that, it is all a thief needs.",
+      ),
     sync: z
       .strictObject({
         every: duration('1m', '30d')

@@ -9,6 +9,7 @@ export type HttpService = (typeof HTTP_SERVICES)[number];
 
 /** The application under which logins to the portal are decided and recorded. No configured one can have this name. */
 export const PORTAL = 'Sallyport (portal)';
+export const RESET = 'Sallyport (password reset)';
 
 /** Those of Chrome and its relatives, Firefox, Safari and Edge. */
 const BROWSER_PUSH_SERVICES = [

@@ -5,7 +5,16 @@ import { readSmallText } from './read-file.js';
 import { parseYaml } from './yaml.js';
 
 export type MessageName =
-  'code' | 'positions' | 'address_proof' | 'enrollment' | 'lockout' | 'permanent_lockout' | 'fraud' | 'sync_stopped';
+  | 'code'
+  | 'positions'
+  | 'address_proof'
+  | 'enrollment'
+  | 'lockout'
+  | 'permanent_lockout'
+  | 'fraud'
+  | 'password_reset'
+  | 'password_changed'
+  | 'sync_stopped';
 
 export type Template = Partial<Record<'subject' | 'mail' | 'sms' | 'voice', string>>;
 export type Messages = Record<MessageName, Template>;

@@ -1,7 +1,9 @@
 import { CHANNELS, type FactorName } from '../core/factor-names.js';
 import { didYouMean } from '../core/suggest.js';
+import { passkeyDomain } from './api-schema.js';
 import type { WrittenApplication } from './application-schema.js';
 import type { Finding, KeyPath } from './faults.js';
+import { publicUrlOf } from './listener-schema.js';
 import type { WrittenPolicy } from './policy-schema.js';
 import type { WrittenRule } from './rule-schema.js';
 import type { WrittenConfig } from './schema.js';
@@ -35,6 +37,9 @@ export function policiesIn({
 }
 
 export function* checkPolicies(config: WrittenConfig): Generator<Finding> {
+  yield* checkPasskeys(config);
+  if (config.recovery.reset_by_mail && !(config.delivery.mail && publicUrlOf(config)))
+    yield { path: ['recovery', 'reset_by_mail'], needs: ['delivery'], message: 'needs delivery.mail and public_url' };
   for (const { path, policy } of policiesIn(config)) {
     yield* checkChannels([...path, 'factors'], policy.factors, config);
     for (const [index, rule] of policy.rules?.entries() ?? []) {
@@ -48,6 +53,30 @@ export function* checkPolicies(config: WrittenConfig): Generator<Finding> {
         yield { path: at, warning: true, message: 'lets everyone in with a password alone' };
     }
   }
+}
+
+function* checkPasskeys(config: WrittenConfig): Generator<Finding> {
+  const public_url = publicUrlOf(config);
+  const domain = passkeyDomain({ ...config, public_url });
+  const isWithin = (origin: string): boolean => `.${new URL(origin).hostname}`.endsWith(`.${domain}`);
+  if (config.passkey_domain && public_url && !isWithin(public_url))
+    yield { path: ['passkey_domain'], message: 'must be the host of public_url, or a domain above it' };
+  for (const [name, { api }] of Object.entries(config.applications)) {
+    for (const [index, origin] of api?.origins.entries() ?? [])
+      if (!isWithin(origin))
+        yield {
+          path: ['applications', name, 'api', 'origins', index],
+          needs: ['passkey_domain'],
+          message: 'lies outside passkey_domain, so browsers would offer it no passkey',
+        };
+  }
+  for (const { path, policy } of domain ? [] : policiesIn(config))
+    if (policy.user_verification)
+      yield {
+        path: [...path, 'user_verification'],
+        needs: ['public_url'],
+        message: 'needs passkeys, and so a public_url with a host name',
+      };
 }
 
 function isUnconditional({ name, action, factors, steps, ...conditions }: WrittenRule): boolean {
@@ -99,7 +128,8 @@ export function* checkApplicationPolicy(
 
   const namesGroups = (one?: WrittenPolicy): boolean =>
     Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
-  if (group_policies.length === 0 && ![policy, policies[use_policy ?? ''], application.policy].some(namesGroups)) return;
+  if (group_policies.length === 0 && ![policy, policies[use_policy ?? ''], application.policy].some(namesGroups))
+    return;
   const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
   if (!hasGroups) yield { path: ['directory'], needs: ['directories'], message };
   for (const [realm, name] of Object.entries(application.realms ?? {})) {

@@ -40,6 +40,16 @@ const groupPolicySchema = z.strictObject({
         'For this long after a second factor, the same user and Calling-Station-Id need only the password. ' +
         'Risk: so does anyone with the password who shares that address.',
     }),
+  user_verification: flag.optional().meta({
+    default: false,
+    description:
+      "A push must be approved with a passkey, and a passkey must check the user's fingerprint, face or PIN. Codes still count, unless `factors` says otherwise.",
+  }),
+  notify_password_only: flag.optional().meta({
+    default: false,
+    description:
+      "Shows each login that needed no second factor on the user's phone. If they report one, they need a second factor until they are unlocked.",
+  }),
   next_code: flag.optional().meta({
     default: true,
     description: 'Answers a code from a token that has drifted with a prompt for its next one.',
@@ -103,6 +113,8 @@ export interface Policy {
   enrollment_grace: number;
   number_matching: NonNullable<WrittenPolicy['number_matching']>;
   remember: number;
+  user_verification: boolean;
+  notify_password_only: boolean;
   next_code: boolean;
   lockout: { failures: number; duration: number; permanent_after: number; delay: number; warn: boolean };
   password_throttle: { failures: number; duration: number };
@@ -116,6 +128,8 @@ export const DEFAULT_POLICY: Policy = {
   enrollment_grace: 0,
   number_matching: 'off',
   remember: 0,
+  user_verification: false,
+  notify_password_only: false,
   next_code: true,
   lockout: { failures: 10, duration: 15 * MINUTE, permanent_after: 50, delay: 0, warn: false },
   password_throttle: { failures: 10, duration: 5 * MINUTE },

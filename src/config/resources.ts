@@ -7,6 +7,7 @@ import { readGeoDatabase } from './geo-database.js';
 import { parseProxyUrl } from './http-schema.js';
 import { readMessages } from './messages.js';
 import { policiesIn } from './policy-consistency.js';
+import { readRevocationLists } from './revocation-lists.js';
 import type { WrittenConfig } from './schema.js';
 import { Secret } from './secret.js';
 
@@ -17,6 +18,8 @@ const ADVISED_SECRET_LENGTH = 16;
 export function* checkResources(config: WrittenConfig): Generator<Finding> {
   const { tls, directories, applications, web_push, outbound_proxy, database } = config;
   yield* checkDeliveryFiles(config.delivery);
+  for (const [index, file] of config.certificates.crl_files.entries())
+    yield* trying(['certificates', 'crl_files', index], () => readRevocationLists(file));
   yield* trying(['geoip_file'], () => checkGeoDatabase(config));
   yield* trying(['web_push', 'ca_file'], () => web_push.ca_file && readCertificates(web_push.ca_file));
   yield* trying(['outbound_proxy'], () => outbound_proxy && parseProxyUrl(outbound_proxy.reveal()));

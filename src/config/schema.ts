@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { Dictionary } from '../wire/radius/dictionary.js';
+import { certificatesSchema, recoverySchema } from './api-schema.js';
 import { type Application, applicationSchema } from './application-schema.js';
 import { consoleSchema } from './console-schema.js';
 import { deliverySchema } from './delivery-schema.js';
@@ -107,6 +108,15 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
     web_push: webPushSchema(baseDir).prefault({}),
     portal: portalSchema.prefault({}),
     console: consoleSchema.prefault({}),
+    recovery: recoverySchema.prefault({}),
+    certificates: certificatesSchema(baseDir).prefault({}),
+    passkey_domain: z
+      .string()
+      .regex(/^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/, { error: 'must be a domain in lower case, such as example.org' })
+      .optional()
+      .describe(
+        "What passkeys are tied to, for good. By default the host of `public_url`; applications' own pages need a domain above both.",
+      ),
     audit_retention: duration('1s', '36500d').prefault('400d').describe('Audit records older than this are removed.'),
     limits: limitsSchema.prefault({}),
     delivery: deliverySchema(baseDir).prefault({}),
@@ -143,6 +153,7 @@ export interface Config
   portal: Application;
   console: Application;
   verification: Application;
+  reset: Application;
   roles: WrittenConfig['console']['roles'];
   /** The file alone, parsed and as it was written, for putting stored applications and policies beside it. */
   file: {

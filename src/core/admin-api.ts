@@ -1,6 +1,7 @@
 /* What the native API answers with, beside the views of single records. Browsers load this file too. */
 
 import type { Role, Scope } from './rights.js';
+import type { PasskeyRequest } from './web-api.js';
 
 export const API = '/api/v1';
 
@@ -38,6 +39,16 @@ export interface LoginView {
   enroll_url?: string;
   /** With `accepted`: the name that the directory knows them by. */
   user?: string;
+  ticket?: string;
+  remember_ticket?: string;
+  /** For a login with `details`: what to keep, to show later that they were approved. */
+  proof?: string;
+  /** With `challenge`: the options for a passkey, or the text for a certificate to sign. */
+  passkey?: PasskeyRequest;
+  sign?: string;
+  /** What the authenticator must scan, and the same as a data: URL of an image. */
+  scan?: string;
+  scan_qr?: string;
   /** Only for an identity check: how it ended. */
   reason?: string;
 }

@@ -58,9 +58,14 @@ export class DeviceClient {
     return inbox;
   }
 
-  async answer(request: OpenRequest, decision: Decision, number?: number): Promise<void> {
+  async answer(request: OpenRequest, decision: Decision, number?: number, passkey?: unknown): Promise<void> {
     const signature = await this.platform.sign(answerText(request, decision, number));
-    await this.#call('POST', `/requests/${request.id}`, { decision, number, signature });
+    await this.#call('POST', `/requests/${request.id}`, { decision, number, signature, passkey });
+  }
+
+  /** `code` is the end of a scanned login's link. The login then comes as a request like any other. */
+  async scan(code: string): Promise<void> {
+    await this.#call('POST', '/scans', { code });
   }
 
   async subscribe(subscription: Subscription): Promise<void> {

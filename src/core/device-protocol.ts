@@ -1,5 +1,7 @@
 /* What the daemon and an authenticator agree on. docs/device-protocol.md describes it. Browsers load this file too. */
 
+import type { PasskeyRequest } from './web-api.js';
+
 export const DEVICE_API = '/device/v1';
 
 export const Header = {
@@ -23,6 +25,13 @@ export interface Pairing {
   totp_seed: string;
 }
 
+/** What a QR code holds, after `public_url`: a login to take over, or a Display in base64url to make a code for. */
+export const SCAN_LINK = '/app/#scan=';
+export const OFFLINE_LINK = '/app/#sign=';
+
+/** What an application wants approved, such as a payee and an amount. */
+export type Details = Record<string, string | number | boolean>;
+
 /** Everything that the user is shown. */
 export interface Display {
   application: string;
@@ -32,6 +41,13 @@ export interface Display {
   time: string;
   expires: string;
   needs_number: boolean;
+  details?: Details;
+  /** An approval must come with a passkey's assertion, over the SHA-256 of its `answerText`. */
+  needs_passkey?: boolean;
+  /** The login has already passed, with a password alone. It can only be confirmed or reported. */
+  is_notice?: boolean;
+  /** Makes each offline code differ. */
+  nonce?: string;
 }
 
 export interface OpenRequest {
@@ -45,6 +61,9 @@ export interface Inbox {
   /** Changes whenever `requests` does. */
   version: string;
   requests: OpenRequest[];
+  notices: OpenRequest[];
+  /** Present if a request needs a passkey. Its `challenge` is empty. */
+  passkey?: PasskeyRequest;
   push_suspended: boolean;
   vapid_key: string;
   time: number;
@@ -54,6 +73,7 @@ export interface Answer {
   decision: Decision;
   number?: number;
   signature: string;
+  passkey?: unknown;
 }
 
 /** The JSON form of a browser's PushSubscription. */
@@ -86,4 +106,15 @@ export function requestText({ device, method, path, time, nonce, body }: Request
 
 export function answerText({ id, nonce, display }: OpenRequest, decision: Decision, number?: number): string {
   return ['sallyport-answer-v1', id, nonce, decision, number ?? '', display].join('\n');
+}
+
+/** An offline code is made from the HMAC-SHA-1 of this, under the device's `totp_seed`. */
+export function offlineText(display: string): string {
+  return `sallyport-offline-v1\n${display}`;
+}
+
+/** Eight digits, by the truncation of RFC 4226 section 5.3. */
+export function offlineCodeFrom(mac: Uint8Array): string {
+  const view = new DataView(mac.buffer, mac.byteOffset, mac.byteLength);
+  return String((view.getUint32(view.getUint8(19) & 0x0f) & 0x7fffffff) % 100_000_000).padStart(8, '0');
 }

@@ -10,6 +10,9 @@ export const ACCEPT_REASONS = {
   remembered: {
     meaning: 'The password was right, and this user and station passed a second factor within `remember`.',
   },
+  remembered_browser: {
+    meaning: 'The password was right, and the application showed a `remember_ticket` of this user.',
+  },
   bypass_status: { meaning: 'The password was right, and the user has the status `bypass`.' },
   unenrolled_allowed: { meaning: 'The password was right, the user is not enrolled, and policy allows that.' },
   policy_allowed: { meaning: 'The password was right, and a rule with `action: allow` matched.' },
@@ -29,6 +32,7 @@ export const CHALLENGE_REASONS = {
   },
   code_sending: { meaning: 'The password was right, and a code was made for the mail server or the phone gateway.' },
   next_code_requested: { meaning: "The code lay outside its token's window, and the user was asked for the next one." },
+  proof_requested: { meaning: 'The password was right, and a passkey or certificate was asked to sign.' },
   step_passed: { meaning: 'One factor was right, and a rule wants another.' },
   new_pin_requested: { meaning: 'The second factor passed, and the user was asked for a new PIN.' },
   upstream_challenge: { meaning: "The upstream RADIUS server's own prompt was passed on to the user." },
@@ -154,6 +158,20 @@ export const DENIAL_REASONS = {
   },
   code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
   code_expired: { meaning: 'The bypass code or sent code is past its validity period.' },
+  proof_invalid: {
+    meaning: "A passkey's or certificate's signature does not verify.",
+    fix: 'For an application, check `api.origins`.',
+  },
+  certificate_expired: { meaning: 'The certificate is outside its validity period.', fix: 'Register its successor.' },
+  certificate_revoked: { meaning: "The certificate is on its issuer's revocation list." },
+  revocation_unknown: {
+    meaning: 'A revocation list is out of date or unreadable, so the certificate was refused.',
+    fix: 'Renew the file.',
+  },
+  passkey_required: {
+    meaning: 'Policy wants a push approved with a passkey, and the user has none.',
+    fix: 'Have them add one on their phone, in the portal.',
+  },
   too_soon: { meaning: 'The code was not tried, since it came within `lockout.delay` of a wrong one.' },
   code_sent: { meaning: 'A code was sent. This client shows no prompt, so the user must log in again with it.' },
   delivery_failed: {
@@ -260,6 +278,13 @@ export const CHANGE_REASONS = {
   api_key_removed: { meaning: 'An API key was removed.' },
   role_changed: { meaning: "A user's role in the console changed." },
   setting_changed: { meaning: 'An application or a policy in the store was made, changed or removed.' },
+  password_reset_begun: {
+    meaning: 'Someone asked for a reset link, or gave the right recovery answers. A second factor must follow.',
+  },
+  password_set: { meaning: 'A user changed or reset their own password.' },
+  recovery_answers_set: { meaning: 'A user set or removed their answers to the recovery questions.' },
+  sessions_revoked: { meaning: "A user's tickets, remembered logins and sessions were ended." },
+  signing_key_rotated: { meaning: 'The key that signs tickets, proofs and callbacks was replaced.' },
   backup_made: { meaning: 'A backup was written.' },
   backup_restored: { meaning: 'The store was filled from a backup.' },
   key_rotated: { meaning: 'The sealing key was replaced.' },

@@ -1,9 +1,22 @@
 /* What the enrolment page and the portal exchange with the daemon. Browsers load this file too. */
 
-import type { TokenState, TokenType } from './otp.js';
+import type { KeyType, TokenState, TokenType } from './otp.js';
 
 /** A form on another site cannot set a header, and a script there cannot without CORS, which is never granted. */
 export const CSRF_HEADER = 'x-sallyport-page';
+
+/** The options for `navigator.credentials.get`, in their JSON form. */
+export interface PasskeyRequest {
+  rpId: string;
+  challenge: string;
+  allowCredentials: { type: 'public-key'; id: string }[];
+  userVerification: 'required' | 'preferred';
+}
+
+export interface RecoveryWays {
+  by_mail: boolean;
+  questions: string[];
+}
 
 export interface Invitation {
   user: string;
@@ -17,14 +30,19 @@ export interface Invitation {
   totp_secret: string;
   totp_uri: string;
   totp_qr: string;
+  /** The options for `navigator.credentials.create`. Absent where the site has no domain name. */
+  passkey?: object;
 }
 
 export type PortalStep =
-  | { status: 'accepted' }
+  /** In a password reset, `key` lets the new password be set. */
+  | { status: 'accepted'; key?: string }
+  | { status: 'passkey'; state: string; passkey: PasskeyRequest }
   | {
       status: 'challenge';
       state: string;
       offers_push: boolean;
+      offers_passkey: boolean;
       channels: string[];
       prompt?: string;
       is_question?: boolean;
@@ -34,7 +52,7 @@ export type PortalStep =
 
 export interface Authenticator {
   serial: string;
-  kind: 'push' | TokenType;
+  kind: 'push' | TokenType | KeyType;
   state: TokenState;
   label: string | null;
   created: string;
@@ -61,6 +79,9 @@ export interface Account {
   addresses: OwnAddress[];
   /** Null where no application uses one. */
   pin: 'none' | 'due' | 'set' | null;
+  may_change_password: boolean;
+  recovery_questions: string[];
+  has_recovery_answers: boolean;
   may_remove_last: boolean;
   recovery_codes: number;
   push_suspended: boolean;

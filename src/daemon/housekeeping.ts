@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Clock, DAY, MINUTE } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
+import { deliverDueCallbacks } from '../gateways/http/callbacks.js';
 import { discardDeadImports } from '../store/staging.js';
 import type { Store } from '../store/store.js';
 import type { Runtime } from './runtime.js';
@@ -32,6 +33,7 @@ export function startHousekeeping(runtime: Runtime): () => Promise<void> {
     // A report asks every directory, which a daemon that is starting has no reason to do yet.
     if (!isFirstRound) await attempt(report(runtime), "this node's health could not be recorded");
     isFirstRound = false;
+    await attempt(deliverDueCallbacks(runtime, stopped.signal), 'callbacks could not be made');
     await attempt(tally(store, clock, stopped.signal), 'logins could not be counted');
     await attempt(
       prune(store, clock, node, runtime.config.audit_retention, stopped.signal),

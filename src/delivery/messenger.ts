@@ -100,8 +100,8 @@ export class Messenger {
   }
 
   /** Tells the administrators and, if there is one, the user. It holds nothing up, and a failure is only logged. */
-  notify(message: Message, user: Addresses = {}): void {
-    const { notify, notify_users } = this.config.delivery;
+  notify(message: Message, user: Addresses = {}, notify = this.config.delivery.notify): void {
+    const { notify_users } = this.config.delivery;
     const own = notify_users ? (this.reachable('email', user.email) ?? this.reachable('sms', user.phone)) : undefined;
     for (const to of new Set([...(own ? [own] : []), ...notify])) {
       const sending: Promise<void> = this.#notifyOne(to, to === own ? message : { ...message, language: undefined })

@@ -57,7 +57,8 @@ export interface CheckContext {
 }
 
 export interface PasswordChange {
-  oldPassword: string;
+  /** Absent for a reset, which `bind_dn` must have the right to. */
+  oldPassword?: string;
   newPassword: string;
   /** Whether the old password is one that must be changed, rather than one that has run out. */
   canBind: boolean;

@@ -1,8 +1,10 @@
 import type { Channel } from '../core/factor-names.js';
 import type { Denial } from '../core/reasons.js';
 import type { Tables } from '../store/tables.js';
+import type { Token } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import type { Vault } from '../store/vault.js';
+import type { Proof } from './public-key.js';
 
 /** Everything happens inside the transaction that decides the login. */
 export interface FactorContext {
@@ -25,6 +27,9 @@ export interface Credential {
   enrols: boolean;
   /** Gives nothing if the code is not this credential's. `question` is what `ask` gave for this login. */
   check(code: string, question?: string): Match | Denial | undefined;
+  /** Present on a passkey or a certificate. */
+  key?: Token;
+  prove?(proof: Proof): Match | undefined;
   /** Present if its codes are sent. */
   sends?: { channel: Channel; to: string };
   /** Present on a challenge-response token: a fresh question to type into it. */

@@ -1,28 +1,30 @@
-import type { TokenType } from '../core/otp.js';
 import { isUsableToken, type Token } from '../store/tokens.js';
 import type { Credential, Factor, FactorContext } from './factor.js';
 import { motpCredential } from './motp.js';
 import { ocraCredential } from './ocra.js';
 import { otpCredential } from './otp.js';
+import { pairedDevice } from './paired-device.js';
+import { keyCredential } from './public-key.js';
 import { yubicoCredential } from './yubico.js';
 
-const KINDS: Record<TokenType, (token: Token, context: FactorContext) => Credential> = {
+const KINDS: Record<Token['type'], (token: Token, context: FactorContext) => Credential> = {
   totp: otpCredential,
   hotp: otpCredential,
   yubico: yubicoCredential,
   motp: motpCredential,
   ocra: ocraCredential,
+  passkey: keyCredential,
+  certificate: keyCredential,
 };
-
-/** A device answers pushes, which no typed code stands for. Its offline codes are those of its token. */
-const PAIRED_DEVICE: Credential = { factor: 'push', isUsable: true, enrols: true, check: () => undefined };
 
 /** Every kind of token comes from one statement. One that is suspended or expired keeps its user enrolled. */
 export const heldTokens: Factor = async (user, context) =>
   (await context.tables.tokens.of(user.id)).flatMap((token) => {
     if (!isUsableToken(token, context.now))
       return { factor: token.type, isUsable: false, enrols: true, check: () => undefined };
-    return token.isDevice ? [PAIRED_DEVICE, tokenCredential(token, context)] : tokenCredential(token, context);
+    return token.isDevice
+      ? [pairedDevice(token, context), tokenCredential(token, context)]
+      : tokenCredential(token, context);
   });
 
 /** Takes no notice of the token's state. */

@@ -23,6 +23,7 @@ export const NOTICES = {
   tls_failed: 'The TLS handshake failed. The client may not trust the certificate, or may be speaking clear text.',
   operation_refused: 'An LDAP operation was not relayed. `detail` says why.',
   upstream_failed: 'The directory could not be reached for an LDAP client, or hung up on it.',
+  reset_not_sent: 'A password reset link was asked for, and not sent. `detail` says why.',
   http_refused: 'An HTTP request was refused. `detail` has the code that the client was given.',
   reply_too_large:
     "Some reply attributes were left out, since RADIUS allows 4,096 bytes in all and 253 in one, or a group's name holds the vendor's separator. Send fewer groups.",

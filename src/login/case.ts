@@ -1,8 +1,10 @@
 import type { Application } from '../config/application-schema.js';
 import type { Policy } from '../config/policy-schema.js';
-import type { AcceptReason } from '../core/reasons.js';
+import type { KeyType } from '../core/otp.js';
+import type { AcceptReason, Denial } from '../core/reasons.js';
 import type { ChangeRefusal } from '../directory/directory.js';
 import type { Credential, FactorContext } from '../factors/factor.js';
+import type { Proof } from '../factors/public-key.js';
 import type { SentCode } from '../factors/sent-code.js';
 import type { Push } from '../store/pushes.js';
 import type { User } from '../store/users.js';
@@ -12,7 +14,8 @@ import type { Attempt, Challenged, Denied, Errand, Person, Site, Waiting } from 
 
 /** Where a login stands, when that is not simply "a second factor is wanted". */
 export type Stage =
-  | { at: 'question'; question: string }
+  | { at: 'question' | 'offline'; question: string }
+  | { at: 'proof'; factor: KeyType; nonce: string; needsVerification?: boolean }
   | { at: 'next_code'; first: string }
   | { at: 'code_sent'; sent: SentCode; to: string }
   | { at: 'new_password' | 'new_pin'; tries: number; typedOnce?: string }
@@ -31,6 +34,8 @@ export interface Claim extends Partial<Progress> {
   person: Person;
   /** A code or a keyword. */
   answer?: string;
+  /** What became of the signature that answered a prompt. */
+  proof?: Proof | Denial;
   /** The prompt that this answers. One that went with a push is not used up: the push is. */
   challenge?: { fingerprint: Buffer; pushId?: string };
   /** A push that this login has waited for, and why it stopped waiting if that was not the push's doing. */
@@ -38,7 +43,7 @@ export interface Claim extends Partial<Progress> {
 }
 
 /** All that the rules of a login look at. */
-export interface Case extends Pick<Claim, 'person' | 'answer' | 'challenge' | 'stage'>, FactorContext {
+export interface Case extends Pick<Claim, 'person' | 'answer' | 'challenge' | 'stage' | 'proof'>, FactorContext {
   attempt: Attempt;
   application: Application;
   user: User;

@@ -20,7 +20,8 @@ export async function askForAnswer(login: Case): Promise<Ruling> {
     return deny({ denied: 'factor_required', hint: login.demand.steps.length > 1 ? STEPS_ADVICE : undefined });
 
   const channels = [...new Set(credentials.flatMap(({ sends }) => sends?.channel ?? []))];
-  const offers = [...(hasDevice(login) && !barredFromPush(user, now) ? ['push'] : []), ...channels];
+  const keys = new Set(credentials.flatMap(({ key }) => key?.type ?? []));
+  const offers = [...(hasDevice(login) && !barredFromPush(user, now) ? ['push'] : []), ...keys, ...channels];
   const keywords = offers.map((word) =>
     word === 'push' && policy.number_matching === 'typed' ? '"push:" and a number' : `"${word}"`,
   );
@@ -43,16 +44,20 @@ export async function checkCode(login: Case): Promise<Ruling> {
   const delay = barredByDelay(login);
   if (delay) return (await honourEmergency(login)) ?? deny(delay);
 
-  const question = stage?.at === 'question' ? stage.question : undefined;
+  const question = stage?.at === 'question' || stage?.at === 'offline' ? stage.question : undefined;
   const { factor, denial } = await spendAnswer(login, answer, question);
   attempt.factor = factor;
+  if (!denial && stage?.at === 'offline')
+    login.person = { ...login.person, approval: { method: 'offline', shown: stage.question } };
   if (!denial) return passFactor(login, factor as string);
   const emergency = await honourEmergency(login);
   if (emergency) return emergency;
 
   const barred = factor
     ? undefined
-    : login.held.find((one) => !credentials.includes(one) && one.check(answer, question));
+    : login.held.find(
+        (one) => !credentials.includes(one) && one.check(answer, stage?.at === 'question' ? question : undefined),
+      );
   const mayBeRepeat = denial.denied === 'code_replayed' && attempt.request.repeatWindow === 0;
   const refusal = await refuseWrongGuess(
     login,
@@ -65,7 +70,12 @@ export async function checkCode(login: Case): Promise<Ruling> {
       : { ...denial, hint: mayBeRepeat ? REPEAT_ADVICE : denial.hint },
   );
   // The first code has been counted as wrong, so this gives a guesser no extra try.
-  const mayResync = refusal.reason === 'wrong_code' && !refusal.notice && login.policy.next_code && canPrompt(attempt);
+  const mayResync =
+    refusal.reason === 'wrong_code' &&
+    !refusal.notice &&
+    !refusal.isResent &&
+    login.policy.next_code &&
+    canPrompt(attempt);
   if (!mayResync || !credentials.some((one) => one.isUsable && one.isAdrift?.(answer))) return refusal;
   return ask(login, 'next_code_requested', withWarning(login, 'Your token is out of step. Enter its next code: '), {
     at: 'next_code',
@@ -75,11 +85,13 @@ export async function checkCode(login: Case): Promise<Ruling> {
 
 /** Questions are drawn at random, so someone who overheard a response could ask until its question came again. */
 async function spendAnswer(
-  { credentials, tables, vault }: Case,
+  { credentials, tables, vault, stage }: Case,
   answer: string,
   question?: string,
 ): ReturnType<typeof spendCode> {
-  const result = await spendCode(credentials, answer, question);
+  // A token's question is no text for a device to sign, nor the other way round.
+  const asked = credentials.filter(({ factor }) => (factor === 'push') === (stage?.at === 'offline'));
+  const result = await spendCode(asked, answer, question);
   if (result.denial || result.factor !== 'ocra') return result;
   if (await tables.marks.claim(vault.fingerprint('response', question ?? '', answer), FOREVER)) return result;
   return {

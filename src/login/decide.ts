@@ -5,17 +5,20 @@ import type { Case, Claim, Ruling } from './case.js';
 import { askForAnswer, checkCode } from './codes.js';
 import { handleNoFactor, honourExemptions } from './exemptions.js';
 import { linkRecord } from './link.js';
+import { noteOnPhone } from './login-notice.js';
 import { openCase } from './open-case.js';
 import { deny } from './outcome.js';
 import { askForNewPassword, continuePasswordChange, refuseExpiredAlone } from './password-change.js';
 import { askForNewPin, checkPin, continuePinChange } from './pin.js';
 import { isMember } from './policy.js';
+import { checkProof, requestProof } from './proofs.js';
 import { requestPush, resumePush } from './push-request.js';
 import { collectPush, honourPushAnswer } from './push-result.js';
 import { reuseRecentFactor } from './recent-factor.js';
 import { grantsOf } from './roles.js';
 import { keepSentCode, requestSentCode } from './send-code.js';
 import { barredByStanding } from './standing.js';
+import { requestOfflineCode } from './transaction.js';
 import type { Attempt, Site, Step } from './types.js';
 
 const NO_CODE_POSSIBLE = 'MS-CHAPv2 and relayed EAP cannot carry a code, so the user must pair a device for push.';
@@ -33,10 +36,13 @@ const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
   keepSentCode,
   honourPushAnswer,
   resumePush,
+  checkProof,
   honourExemptions,
   handleNoFactor,
   reuseRecentFactor,
   requestPush,
+  requestOfflineCode,
+  requestProof,
   requestSentCode,
   askForAnswer,
   checkCode,
@@ -47,11 +53,24 @@ const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
  * judged at the moment of accepting, and parallel guesses are counted one after the other.
  */
 export async function decide(attempt: Attempt, claim: Claim, tables: Tables, context: Site): Promise<Step> {
-  const { person } = claim;
-  const ruling = person.identity.isService ? 'service_account' : await applyRules(attempt, claim, tables, context);
-  return typeof ruling === 'string'
-    ? { result: 'accepted', reason: ruling, person, userId: attempt.userId, hint: attempt.note }
-    : ruling;
+  attempt.login = undefined;
+  const ruling = claim.person.identity.isService
+    ? 'service_account'
+    : await applyRules(attempt, claim, tables, context);
+  if (typeof ruling !== 'string') return ruling;
+  const { login, note: hint } = attempt as Attempt;
+  const told = login?.policy.notify_password_only ? await noteOnPhone(login, ruling) : undefined;
+  const { id: userId, realm, revokedAt } = login?.user ?? {};
+  return {
+    result: 'accepted',
+    reason: ruling,
+    person: login?.person ?? claim.person,
+    userId,
+    realm,
+    revokedAt,
+    hint,
+    told,
+  };
 }
 
 async function applyRules(attempt: Attempt, claim: Claim, tables: Tables, context: Site): Promise<NonNullable<Ruling>> {
@@ -63,13 +82,14 @@ async function applyRules(attempt: Attempt, claim: Claim, tables: Tables, contex
   attempt.userName = user.name;
   attempt.userId = user.id;
 
+  if ((attempt.request.userId ?? user.id) !== user.id) return deny({ denied: 'identity_changed' });
   if (!(await mayContinue(claim, user, tables, now))) return deny({ denied: 'challenge_invalid' });
   const collected = claim.awaited && (await collectPush(claim.awaited, tables, now));
   if (isDenial(collected)) return deny(collected);
 
   const login = await openCase(attempt, claim, user, { tables, vault: context.store.vault, now }, context);
   login.collected = collected;
-  attempt.onCase?.(login);
+  attempt.login = login;
   for (const rule of RULES) {
     const pending = rule(login);
     // Most rules have nothing to wait for, and an await for each would cost a login more than the rules do.

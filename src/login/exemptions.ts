@@ -50,7 +50,7 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
   if ([...credentials, ...held.filter(({ sends }) => !sends)].some(({ isUsable }) => isUsable))
     return deny({
       denied: 'factor_not_allowed',
-      hint: `${demand.rule?.title ?? 'Policy'} needs one of ${unmet.join(', ')}, and the user has none.`,
+      hint: `${demand.rule?.title ?? 'Policy'} needs one of ${unmet.join(', ') || 'no kind that can approve details'}, and the user has none that works here.`,
     });
   if (isEnrolled(user, held)) return deny({ denied: 'no_usable_factor' });
 

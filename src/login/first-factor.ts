@@ -77,7 +77,7 @@ export async function checkFirstFactor(
     groups: groups.map(({ names, dn }) => dn ?? names[0]),
   });
   const granted = isDenial(verdict) ? undefined : verdict?.granted;
-  return { person: { identity, groups, granted, expired, station: request.station }, answer };
+  return { person: { identity, groups, granted, expired, station: request.station, details: request.details }, answer };
 }
 
 /** For a preview: the person as they would be had the password passed. */

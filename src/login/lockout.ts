@@ -39,7 +39,7 @@ export async function refuseWrongGuess(login: Case, guess: string, denial: Denia
     guess,
     login.stage?.at === 'question' ? login.stage.question : '',
   );
-  if (await tables.marks.has(mark, now)) return deny(denial);
+  if (await tables.marks.has(mark, now)) return { ...deny(denial), isResent: true };
   await tables.marks.set(mark, now + RESEND_WINDOW);
 
   const failures = user.failures + 1;

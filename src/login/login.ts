@@ -10,6 +10,7 @@ import { checkFirstFactor, type Undecided } from './first-factor.js';
 import { followRename } from './link.js';
 import { auditRecordOf, deny, logStep } from './outcome.js';
 import { tidyAnswer } from './password-field.js';
+import { verifyProof } from './proofs.js';
 import { awaitPush } from './push-result.js';
 import { routeToRealm } from './realm.js';
 import type { Attempt, LoginContext, LoginRequest, Outcome, Step, Unavailable } from './types.js';
@@ -45,6 +46,10 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
     const step = await conclude(attempt, subject, context);
     if ('awaited' in subject && subject.awaited) context.store.signals.send(subject.awaited.push.userId);
     if (step.result === 'denied' && step.notice) context.messenger.notify(step.notice.message, step.notice.to);
+    if (step.result === 'accepted' && step.told) {
+      context.store.signals.send(step.told.userId);
+      void context.webPush.announce(step.told);
+    }
     if (step.result !== 'challenge') return step;
     if ('errand' in step) {
       subject = await step.errand(context);
@@ -106,7 +111,8 @@ async function resume(attempt: Attempt, state: Buffer, context: LoginContext): P
   const { pushId, ...progress } = challenge.passed;
   attempt.userName = progress.person.identity.name;
   attempt.request.trace?.identify(attempt.userName);
-  return { ...progress, answer: tidyAnswer(attempt.request.field), challenge: { fingerprint, pushId } };
+  const proof = await verifyProof(attempt.request, progress, context);
+  return { ...progress, answer: tidyAnswer(attempt.request.field), proof, challenge: { fingerprint, pushId } };
 }
 
 async function recordOutage(

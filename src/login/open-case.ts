@@ -1,3 +1,6 @@
+import type { Application } from '../config/application-schema.js';
+import { isLdap } from '../config/directory-schema.js';
+import { RESET } from '../config/http-schema.js';
 import type { FactorName } from '../core/factor-names.js';
 import { credentialsOf, credentialsToAnswer, isEnrolled } from '../factors/credentials.js';
 import type { Credential, FactorContext } from '../factors/factor.js';
@@ -7,6 +10,9 @@ import type { User } from '../store/users.js';
 import type { Case, Claim } from './case.js';
 import type { Place } from './places.js';
 import { demandOf, policyFor } from './policy.js';
+import { provableBy } from './proofs.js';
+import { isPushSuspended } from './push-backoff.js';
+import { stepsForDetails } from './transaction.js';
 import type { Attempt, Site } from './types.js';
 
 /** Gathers what the rules of a login look at: the policy that holds, what it demands, and what the user has to meet it. */
@@ -23,9 +29,17 @@ export async function openCase(
   const { tables, vault, now } = context;
   const { config, places, messenger } = site;
 
-  const pinIsDue = application.pin !== undefined && isPinDue(user, config.pins, now);
-  const needsFactor = Boolean(request.needsFactor || person.expired || person.passed || pinIsDue);
   const policy = policyFor(application.policy, person.groups);
+  const pinIsDue = application.pin !== undefined && isPinDue(user, config.pins, now);
+  const needsFactor = Boolean(
+    request.needsFactor ||
+      person.expired ||
+      person.passed ||
+      person.details ||
+      pinIsDue ||
+      // They have said that a login with their password alone was not theirs.
+      (policy.notify_password_only && isPushSuspended(user)),
+  );
   let found: Place | undefined;
   const place = (): Place => {
     found ??= places.of(person.station ?? request.station);
@@ -39,8 +53,12 @@ export async function openCase(
     timeZone: config.time_zone,
     needsFactor,
   });
-  const stepsLeft = stepsAfter(person.passed ?? [], demand.steps);
-  const counts = ({ factor }: Credential): boolean => stepsLeft.some((step) => step.includes(factor as FactorName));
+  const stepsLeft = stepsAfter(person.passed ?? [], person.details ? stepsForDetails(demand.steps) : demand.steps);
+  const counts = ({ factor, key, sends }: Credential): boolean =>
+    stepsLeft.some((step) => step.includes(factor as FactorName)) &&
+    !(key && !provableBy(request, site).some((type) => type === factor)) &&
+    // The mailbox may be what began the reset.
+    !(sends?.channel === 'email' && application.name === RESET);
 
   let stored = await credentialsToAnswer(answer, user, context);
   if (stepsLeft.length > 1 || !stored.some((one) => one.isUsable && counts(one)))
@@ -48,7 +66,11 @@ export async function openCase(
   // Whoever has only the password can often set an address in the directory, so one is taken on trust only as a first factor to enrol with.
   const isNew =
     !isEnrolled(user, stored) && !stored.some(({ isUsable }) => isUsable) && !user.codeEmail && !user.codePhone;
-  const reach = { application: application.name, messenger, unpinned: isNew ? person.identity.contact : undefined };
+  const reach = {
+    application: application.name,
+    messenger,
+    unpinned: isNew || trustsAddresses(application) ? person.identity.contact : undefined,
+  };
   const held = [...stored, ...sentCodes(user, reach, context)];
 
   return {
@@ -56,6 +78,7 @@ export async function openCase(
     answer,
     challenge,
     stage,
+    proof: claim.proof,
     isFirstStep: claim.userId === undefined && !claim.awaited,
     tables,
     vault,
@@ -73,6 +96,11 @@ export async function openCase(
     held,
     credentials: held.filter(counts),
   };
+}
+
+function trustsAddresses({ directory }: Application): boolean {
+  const source = directory.type === 'radius' ? directory.lookup : directory;
+  return source !== undefined && isLdap(source) && source.trust_addresses;
 }
 
 function stepsAfter(passed: string[], steps: FactorName[][]): FactorName[][] {

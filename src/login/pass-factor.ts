@@ -1,6 +1,4 @@
-import { kindOf } from '../core/addresses.js';
-import { CHANNELS, type FactorName } from '../core/factor-names.js';
-import { PINNED } from '../factors/sent-code.js';
+import type { FactorName } from '../core/factor-names.js';
 import type { UserChanges } from '../store/users.js';
 import type { Case, Ruling } from './case.js';
 import { progressOf } from './challenge.js';
@@ -22,7 +20,7 @@ export async function passFactor(login: Case, factor: string): Promise<Ruling> {
     return { result: 'challenge', reason: 'step_passed', errand: async () => ({ ...progress, person }) };
   }
 
-  const changes: UserChanges = firstAddresses(login);
+  const changes: UserChanges = {};
   if (user.failureStreak > 0 || user.pushStrikes > 0)
     Object.assign(changes, UNLOCKED, {
       pushStrikes: 0,
@@ -32,16 +30,6 @@ export async function passFactor(login: Case, factor: string): Promise<Ruling> {
   if (position) changes.lastPlace = JSON.stringify({ ...position, time: login.now });
   if (Object.keys(changes).length > 0) await tables.users.change(user, changes);
   await notePassedFactor(login);
+  login.person = { ...login.person, proved: [...(login.person.passed ?? []), factor] };
   return 'second_factor_passed';
-}
-
-/** An address that the directory has and we do not is pinned now. A pinned one never follows the directory. */
-function firstAddresses({ user, person: { identity }, site }: Case): UserChanges {
-  const changes: UserChanges = {};
-  for (const channel of identity.contact ? CHANNELS : []) {
-    const kind = kindOf(channel);
-    const address = user[PINNED[kind]] === null && site.messenger.reachable(channel, identity.contact?.[kind]);
-    if (address) changes[PINNED[kind]] = address;
-  }
-  return changes;
 }

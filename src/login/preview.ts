@@ -36,20 +36,20 @@ class Undo extends Error {
 export async function preview(
   given: Pick<
     LoginRequest,
-    'application' | 'username' | 'station' | 'source' | 'canPrompt' | 'needsFactor' | 'serviceAccounts'
+    | 'application'
+    | 'username'
+    | 'station'
+    | 'source'
+    | 'canPrompt'
+    | 'needsFactor'
+    | 'serviceAccounts'
+    | 'canProve'
+    | 'userId'
   >,
   context: Site,
 ): Promise<Preview> {
   const request = routeToRealm({ ...given, field: '', isPreview: true });
-  let login: Case | undefined;
-  const attempt: Attempt = {
-    request,
-    userName: request.username,
-    startedAt: context.clock(),
-    onCase(opened) {
-      login = opened;
-    },
-  };
+  const attempt: Attempt = { request, userName: request.username, startedAt: context.clock() };
   const rehearse = async (claim: Claim | Denial): Promise<Step> =>
     isDenial(claim)
       ? deny(claim)
@@ -64,7 +64,7 @@ export async function preview(
     rehearse((await followRename(error, request.application, context)) ?? claim),
   );
   const decision = decisionOf(step);
-  const { userName } = attempt;
+  const { userName, login } = attempt;
   return decision === 'second_factor'
     ? { decision, reason: 'code_requested', userName, login }
     : { decision, reason: step.reason, hint: step.hint, userName, login };

@@ -63,6 +63,8 @@ export async function resumePush(login: Case): Promise<Ruling> {
 
 async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefined> | Denial> {
   const { application, tables, user, now, attempt } = login;
+  if (login.policy.user_verification && !login.held.some(({ key }) => key?.type === 'passkey'))
+    return { denied: 'passkey_required' };
   const matching = matchingFor(login);
   if (isDenial(matching)) return matching;
 
@@ -90,15 +92,12 @@ async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefin
 }
 
 async function send(login: Case, { number }: Matching, joinKey: Buffer | null): Promise<Push> {
-  const { application, attempt, user, tables, now } = login;
+  const { application, attempt, user, tables } = login;
   const expiresAt = attempt.startedAt + application.timeout - REPLY_MARGIN;
   const display: Display = {
-    application: application.name,
-    user: user.name,
-    source: printable(attempt.request.station ?? attempt.request.source).slice(0, MAX_SHOWN_SOURCE),
-    time: new Date(now).toISOString(),
-    expires: new Date(expiresAt).toISOString(),
+    ...displayOf(login, expiresAt),
     needs_number: number !== null,
+    needs_passkey: login.policy.user_verification || undefined,
   };
   const ids = { id: randomId(), nonce: randomId(), waiter: randomId(), userId: user.id, application: application.name };
   const push: Push = {
@@ -108,12 +107,25 @@ async function send(login: Case, { number }: Matching, joinKey: Buffer | null): 
     joinKey,
     status: 'pending',
     device: null,
+    signature: null,
     expiresAt,
   };
   await tables.pushes.add(push);
   const pushStrikes = user.pushStrikes + 1;
   await tables.users.change(user, { pushStrikes, pushBlockedUntil: pauseAfter(pushStrikes, expiresAt) });
   return push;
+}
+
+export function displayOf({ application, attempt: { request }, user, person, now }: Case, expiresAt: number): Display {
+  return {
+    application: application.name,
+    user: user.name,
+    source: printable(request.station ?? request.source).slice(0, MAX_SHOWN_SOURCE),
+    time: new Date(now).toISOString(),
+    expires: new Date(expiresAt).toISOString(),
+    needs_number: false,
+    details: person.details,
+  };
 }
 
 /** A number is either typed with the password, or made here and shown at a prompt. */

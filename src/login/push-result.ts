@@ -1,3 +1,4 @@
+import { answerText } from '../core/device-protocol.js';
 import { Outage } from '../core/errors.js';
 import type { Denial, DenialReason } from '../core/reasons.js';
 import type { Push, PushStatus } from '../store/pushes.js';
@@ -7,7 +8,7 @@ import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
 import { isPushSuspended } from './push-backoff.js';
 import { hasDevice } from './push-request.js';
-import type { Attempt, LoginContext } from './types.js';
+import type { Approval, Attempt, LoginContext } from './types.js';
 
 type Awaited = NonNullable<Claim['awaited']>;
 
@@ -57,5 +58,18 @@ export async function honourPushAnswer(login: Case): Promise<Ruling> {
   // The policy may have changed, or the hour, while the push was open.
   if (!hasDevice(login))
     return deny({ denied: 'factor_not_allowed', hint: 'Policy no longer counts a push for this login.' });
+  if (login.person.details) login.person = { ...login.person, approval: await approvalIn(collected, tables) };
   return passFactor(login, 'push');
+}
+
+async function approvalIn(push: Push, { devices }: Tables): Promise<Approval> {
+  const device = await devices.bySerial(push.device ?? '');
+  return {
+    method: 'push',
+    shown: push.display,
+    device: device?.serial,
+    device_key: device?.publicKey.toString('base64url'),
+    signed_text: answerText(push, 'approve', push.number ?? undefined),
+    signature: push.signature ?? undefined,
+  };
 }

@@ -10,8 +10,21 @@ export async function reuseRecentFactor(login: Case): Promise<Ruling> {
   const { attempt, tables, now } = login;
   if (login.needsFactor) return undefined;
   if (attempt.request.repeatWindow && (await tables.marks.has(repeatMark(login), now))) return 'repeat_window';
+  if (isRememberedBrowser(login)) return 'remembered_browser';
   const remembered = rememberMark(login);
   return remembered && (await tables.marks.has(remembered, now)) ? 'remembered' : undefined;
+}
+
+function isRememberedBrowser({ attempt, application, user, demand, now }: Case): boolean {
+  const { remembered } = attempt.request;
+  if (remembered?.userId !== user.id || remembered.revokedAt !== user.revokedAt || !application.check_password)
+    return false;
+  // A rule that has matched wants its factors now.
+  return (
+    !demand.rule &&
+    now < remembered.at + (application.api?.remember_browser ?? 0) &&
+    demand.steps.every((step) => step.some((factor) => remembered.factors.includes(factor)))
+  );
 }
 
 /** Reuse never extends these: only a second factor does. */

@@ -1,4 +1,3 @@
-import { PORTAL } from '../config/http-schema.js';
 import { kindOf, maskAddress } from '../core/addresses.js';
 import { MINUTE } from '../core/clock.js';
 import type { Channel } from '../core/factor-names.js';
@@ -36,7 +35,7 @@ export async function requestSentCode(login: Case): Promise<Ruling> {
 
 function isImplied({ answer, challenge, attempt, application, credentials }: Case): boolean {
   // The portal sends the password again after a slip, which must not replace the code that is being retyped.
-  if (answer !== undefined || challenge || !canPrompt(attempt) || application.name === PORTAL) return false;
+  if (answer !== undefined || challenge || !canPrompt(attempt) || application.isOwnPage) return false;
   const channels = new Set(credentials.flatMap(({ sends }) => sends?.channel ?? []));
   // Where no keyword can go with the password, a dead gateway would hide the channels that work.
   const canTypeKeyword = application.mode !== 'challenge' && application.delimiter !== '';
@@ -54,10 +53,15 @@ export async function keepSentCode(login: Case): Promise<Ruling> {
   return awaitCode(login, { channel: stage.sent.channel, to: stage.to }, stage.sent);
 }
 
+/** In the portal a plain code would get round the PIN, since a new one can be chosen there. */
+function usesPositions({ application, site }: Case): boolean {
+  return (application.isOwnPage ? site.config.applications : [application]).some(({ pin }) => pin === 'positional');
+}
+
 function send(login: Case, { channel, to }: Destination): Ruling {
   const { user, vault, application, person, site } = login;
   const { code_length, code_valid } = site.config.delivery;
-  const pin = application.pin === 'positional' ? pinOf(user, vault) : undefined;
+  const pin = usesPositions(login) ? pinOf(user, vault) : undefined;
   if (application.pin === 'positional' && !pin && !login.pinIsDue) return deny({ denied: 'pin_missing' });
   // A glued field is cut at the application's own length.
   const digits = randomDigits(pin ? POSITIONS : (application.code_length ?? code_length));
@@ -88,7 +92,7 @@ function send(login: Case, { channel, to }: Destination): Ruling {
 }
 
 async function awaitCode(login: Case, { to }: Destination, { expiresAt }: SentCode): Promise<Ruling> {
-  const isPositional = login.application.pin === 'positional' && login.user.sealedPin;
+  const isPositional = usesPositions(login) && login.user.sealedPin;
   const lead = `${isLastTry(login) ? `${LAST_TRY} ` : ''}${isPositional ? 'Ten digits were' : 'A code was'} sent to ${maskAddress(to)}.`;
   if (!canPrompt(login.attempt)) return { ...deny({ denied: 'code_sent' }), message: `${lead} Log in again with it.` };
   const prompt = `${lead} Enter ${isPositional ? 'those at the positions of your PIN' : 'it'}: `;
@@ -105,5 +109,5 @@ function whyNot({ site: { messenger }, held, person, user }: Case, channel: Chan
   if (!written) return `The user has no ${kind}. ${fix}`;
   if (!messenger.reachable(channel, written))
     return `The user's ${kind} is malformed, or outside \`phone_prefixes\`; see \`country_code\` too. ${fix}`;
-  return `The directory's ${kind} is pinned only once the user has passed the second factor that they have. ${fix}`;
+  return `The directory's ${kind} is not trusted for someone who has another second factor; see \`trust_addresses\`. ${fix}`;
 }

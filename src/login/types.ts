@@ -2,10 +2,12 @@ import type { Application } from '../config/application-schema.js';
 import type { WrittenDn } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
+import type { Details } from '../core/device-protocol.js';
 import type { Outage } from '../core/errors.js';
 import type { Log } from '../core/log.js';
 import type { AcceptReason, ChallengeReason, Denial, DenialReason, OutageReason } from '../core/reasons.js';
 import type { Trace } from '../core/trace.js';
+import type { PasskeyRequest } from '../core/web-api.js';
 import type { Messenger } from '../delivery/messenger.js';
 import type { WebPush } from '../delivery/web-push.js';
 import type { Directories } from '../directory/directories.js';
@@ -68,6 +70,14 @@ export interface LoginRequest {
   /** The client only proves that it knows the password, as in MS-CHAPv2. `checkPassword` has the proof checked. */
   hidesPassword?: boolean;
   mayChangePassword?: boolean;
+  /** Whether the client can have a passkey or a certificate sign, and what it signed in answer to a prompt. */
+  canProve?: boolean;
+  proof?: unknown;
+  /** What the user must see and approve. */
+  details?: Details;
+  /** Present where a ticket, a device or a link has said who the user is, so that a name which has changed hands fails. */
+  userId?: number;
+  remembered?: Remembered;
   /** Only someone with a role in the console may pass. */
   needsRole?: boolean;
   /** It proves who holds the phone and opens nothing, so it works for a locked user, and unlocks nobody. */
@@ -81,6 +91,26 @@ export interface LoginRequest {
   /** Those of a RADIUS request, for an upstream server. */
   attributes?: Attribute[];
   trace?: Trace;
+}
+
+/** An earlier login of this browser, which its application has vouched for with a ticket. */
+export interface Remembered {
+  userId: number;
+  revokedAt: number | null;
+  factors: string[];
+  at: number;
+}
+
+/** How a device approved a login's details. */
+export interface Approval {
+  method: 'push' | 'offline';
+  /** The Display that it showed. */
+  shown: string;
+  /** For a push: the device, its public key in SPKI, and its signature over `signed_text`, in base64url. */
+  device?: string;
+  device_key?: string;
+  signed_text?: string;
+  signature?: string;
 }
 
 export interface ExpiredPassword {
@@ -98,6 +128,10 @@ export interface Person {
   expired?: ExpiredPassword;
   /** The factors passed so far, where policy wants several in a row. */
   passed?: string[];
+  /** The same once the last has passed. */
+  proved?: string[];
+  details?: Details;
+  approval?: Approval;
   /** That of the first request. Policy goes by it, since the answer to a prompt may name none. */
   station?: string;
 }
@@ -111,7 +145,8 @@ export interface Attempt {
   factor?: string;
   /** The hint, should this step accept. */
   note?: string;
-  onCase?(login: Case): void;
+  /** The last step's, if it got as far as the rules. */
+  login?: Case;
 }
 
 export interface Accepted {
@@ -119,8 +154,12 @@ export interface Accepted {
   reason: AcceptReason;
   hint?: string;
   person: Person;
-  /** Absent for a service account. */
+  /** These three are absent for a service account. */
   userId?: number;
+  realm?: string;
+  revokedAt?: number | null;
+  /** The notice that the user's phone is to show. */
+  told?: Push;
 }
 
 export interface Challenged {
@@ -134,6 +173,9 @@ export interface Challenged {
   /** What the prompt says, for a client that words it itself. */
   offers?: string[];
   question?: string;
+  passkey?: PasskeyRequest;
+  sign?: string;
+  scan?: string;
   push?: Push;
   number?: number;
 }
@@ -146,6 +188,8 @@ export interface Denied {
   message?: string;
   link?: string;
   notice?: Notice;
+  /** The same wrong code as a moment ago. */
+  isResent?: boolean;
 }
 
 export interface Unavailable {

@@ -16,6 +16,8 @@ export interface Push {
   status: PushStatus;
   /** The serial of the device that answered. */
   device: string | null;
+  /** Its signature over the answer. */
+  signature: string | null;
   expiresAt: number;
 }
 
@@ -30,6 +32,7 @@ const FIELDS = [
   'waiter',
   'status',
   'device',
+  'signature',
   'expiresAt',
 ] as const;
 const SELECT = `SELECT ${selectList(FIELDS)} FROM pushes`;
@@ -48,7 +51,7 @@ export class Pushes {
   }
 
   async add(push: Push): Promise<void> {
-    await this.sql.run(INSERT, ...FIELDS.map((field) => push[field]));
+    await this.sql.run(INSERT, ...FIELDS.map((field) => push[field] ?? null));
   }
 
   async handOver(push: Push, waiter: string): Promise<Push> {
@@ -57,9 +60,9 @@ export class Pushes {
   }
 
   /** The first answer wins. */
-  async answer({ id }: Push, status: PushStatus, device: string): Promise<boolean> {
-    const text = "UPDATE pushes SET status = ?, device = ? WHERE id = ? AND status = 'pending'";
-    return (await this.sql.run(text, status, device, id)) > 0;
+  async answer({ id }: Push, status: PushStatus, device: string, signature: string | null = null): Promise<boolean> {
+    const text = "UPDATE pushes SET status = ?, device = ?, signature = ? WHERE id = ? AND status = 'pending'";
+    return (await this.sql.run(text, status, device, signature, id)) > 0;
   }
 
   /** Turns down every push of the user, even one that is approved but not yet collected. */

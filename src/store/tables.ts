@@ -2,6 +2,7 @@ import { Aliases } from './aliases.js';
 import { ApiKeys } from './api-keys.js';
 import { Audit } from './audit.js';
 import { BypassCodes } from './bypass-codes.js';
+import { Callbacks } from './callbacks.js';
 import { Challenges } from './challenges.js';
 import { Counters } from './counters.js';
 import type { Sql } from './database.js';
@@ -14,11 +15,14 @@ import { Marks } from './marks.js';
 import { Nodes } from './nodes.js';
 import { PasswordFailures } from './password-failures.js';
 import { Pushes } from './pushes.js';
+import { RecoveryAnswers } from './recovery-answers.js';
 import { Roles } from './roles.js';
 import { Sessions } from './sessions.js';
 import { Settings } from './settings.js';
+import { SigningKeys } from './signing-keys.js';
 import { SiteKeys } from './site-keys.js';
 import { Tallies } from './tallies.js';
+import { TicketSessions } from './ticket-sessions.js';
 import { Tokens } from './tokens.js';
 import { TrackedLogins } from './tracked-logins.js';
 import { UserSearch } from './user-search.js';
@@ -32,6 +36,7 @@ const EXPIRING = {
   challenges: 'fingerprint',
   marks: 'fingerprint',
   counters: 'name',
+  ticket_sessions: 'id',
   nodes: 'name',
   tracked_logins: 'id',
   emergencies: 'application',
@@ -44,6 +49,7 @@ export class Tables {
   readonly apiKeys: ApiKeys;
   readonly audit: Audit;
   readonly bypassCodes: BypassCodes;
+  readonly callbacks: Callbacks;
   readonly challenges: Challenges;
   readonly counters: Counters;
   readonly devices: Devices;
@@ -55,11 +61,14 @@ export class Tables {
   readonly nodes: Nodes;
   readonly passwordFailures: PasswordFailures;
   readonly pushes: Pushes;
+  readonly recoveryAnswers: RecoveryAnswers;
   readonly roles: Roles;
   readonly sessions: Sessions;
   readonly settings: Settings;
+  readonly signingKeys: SigningKeys;
   readonly siteKeys: SiteKeys;
   readonly tallies: Tallies;
+  readonly ticketSessions: TicketSessions;
   readonly tokens: Tokens;
   readonly trackedLogins: TrackedLogins;
   readonly userSearch: UserSearch;
@@ -70,6 +79,7 @@ export class Tables {
     this.apiKeys = new ApiKeys(sql);
     this.audit = new Audit(sql);
     this.bypassCodes = new BypassCodes(sql);
+    this.callbacks = new Callbacks(sql);
     this.challenges = new Challenges(sql);
     this.counters = new Counters(sql);
     this.devices = new Devices(sql);
@@ -81,11 +91,14 @@ export class Tables {
     this.nodes = new Nodes(sql);
     this.passwordFailures = new PasswordFailures(sql);
     this.pushes = new Pushes(sql);
+    this.recoveryAnswers = new RecoveryAnswers(sql);
     this.roles = new Roles(sql);
     this.sessions = new Sessions(sql);
     this.settings = new Settings(sql);
+    this.signingKeys = new SigningKeys(sql);
     this.siteKeys = new SiteKeys(sql);
     this.tallies = new Tallies(sql);
+    this.ticketSessions = new TicketSessions(sql);
     this.tokens = new Tokens(sql);
     this.trackedLogins = new TrackedLogins(sql);
     this.userSearch = new UserSearch(sql);

@@ -117,8 +117,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       expect(await person.textedAt()).toBe(person.mobile);
     });
 
-    // A login by token pins whatever the entry holds, although its user has not seen that number.
-    it.fails("that was added to an enrolled user's entry is not pinned by their next login", async () => {
+    it("that was added to an enrolled user's entry is not pinned by their next login", async () => {
       const person = await newPerson({ mobile: [] });
       const token = await site.enrol(person.name);
       await person.tries(token.next());

@@ -9,7 +9,7 @@ import type { Servers } from './servers.js';
 /** Windows error 0x56 in the message of a constraint violation: it is the old password that is wrong. */
 const WRONG_OLD_PASSWORD = /^00000056/;
 
-/** Always a change that proves the old password, never a reset, so that the directory's own rules and history hold. */
+/** Where the old password is known it is proved, so that the directory's own rules and history hold. */
 export async function changePassword(
   servers: Servers,
   isActiveDirectory: boolean,
@@ -28,9 +28,12 @@ export async function changePassword(
   if (answer.code === ResultCode.Success) return undefined;
   const isAboutNewPassword =
     answer.code === ResultCode.ConstraintViolation && !WRONG_OLD_PASSWORD.test(answer.diagnostic);
-  const advice = isActiveDirectory
-    ? 'It needs ldaps:// or start_tls, and an account that may change its password.'
-    : 'A user whose password has expired cannot bind, so `bind_dn` needs the right to write userPassword.';
+  const advice =
+    change.oldPassword === undefined
+      ? '`bind_dn` needs the right to reset passwords, and Active Directory needs TLS.'
+      : isActiveDirectory
+        ? 'It needs ldaps:// or start_tls, and an account that may change its password.'
+        : 'A user whose password has expired cannot bind, so `bind_dn` needs the right to write userPassword.';
   return {
     isAboutNewPassword,
     hint: `The directory said: ${printable(describeResult(answer))}.${isAboutNewPassword ? '' : ` ${advice}`}`,
@@ -45,12 +48,15 @@ async function bindAndChange(
   { oldPassword, newPassword, canBind }: PasswordChange,
 ): Promise<Answer> {
   // Active Directory refuses the user's bind either way, but lets anyone who knows the old password change it.
-  const asUser = canBind && !isActiveDirectory;
+  const asUser = oldPassword !== undefined && canBind && !isActiveDirectory;
   const bind = asUser ? encodeBind(dn, oldPassword) : encodeBind(bind_dn ?? '', bind_password?.reveal() ?? '');
   const bound = await link.request(bind, timeout);
   if (bound.code !== ResultCode.Success) return { ...bound, code: ResultCode.InvalidCredentials };
   if (!isActiveDirectory) return link.request(encodePasswordModify(dn, oldPassword, newPassword), timeout);
   // [MS-ADTS] section 3.1.1.3.1.5.1
   const quoted = (password: string): Buffer => Buffer.from(`"${password}"`, 'utf16le');
-  return link.request(encodeValueSwap(dn, 'unicodePwd', quoted(oldPassword), quoted(newPassword)), timeout);
+  return link.request(
+    encodeValueSwap(dn, 'unicodePwd', oldPassword === undefined ? undefined : quoted(oldPassword), quoted(newPassword)),
+    timeout,
+  );
 }

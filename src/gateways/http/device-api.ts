@@ -9,6 +9,7 @@ import { isSignedBy } from '../../factors/device-signature.js';
 import { type AnswerResult, answerPush, inboxOf } from '../../login/push-answer.js';
 import type { Device } from '../../store/devices.js';
 import type { Service } from '../service.js';
+import { scanQrLogin } from './application-logins.js';
 import { hangUpOf, tightlyLimited } from './guards.js';
 import { bodyOf, checked, HttpProblem } from './problems.js';
 
@@ -36,6 +37,7 @@ const answer = z.object({
   decision: z.enum(DECISIONS),
   number: z.int().min(0).max(999).optional(),
   signature: base64url(100),
+  passkey: z.unknown().optional(),
 });
 const subscription = z.object({
   endpoint: z.string().max(2048),
@@ -47,6 +49,11 @@ const ANSWER_PROBLEMS: Partial<Record<AnswerResult, HttpProblem>> = {
   bad_signature: BAD_SIGNATURE,
   request_closed: new HttpProblem(410, 'request_closed', 'This request has expired, or was already answered.'),
   number_missing: new HttpProblem(400, 'number_missing', 'This request needs the number of the login.'),
+  passkey_refused: new HttpProblem(
+    403,
+    'passkey_refused',
+    'This login must be approved with one of your passkeys, by fingerprint, face or PIN.',
+  ),
   wrong_number: new HttpProblem(403, 'wrong_number', 'That was not the right number, so the login was denied.'),
 };
 
@@ -117,6 +124,12 @@ export function deviceApi(app: FastifyInstance, service: Service, closing: Abort
     );
     if (ANSWER_PROBLEMS[status]) throw ANSWER_PROBLEMS[status];
     return { status };
+  });
+
+  app.post(`${DEVICE_API}/scans`, async (request) => {
+    const device = await callerOf(request);
+    await scanQrLogin(service, device, bodyOf(request, z.object({ code: base64url(200) })).code, request.ip);
+    return {};
   });
 
   app.put(`${DEVICE_API}/subscription`, async (request) => {

@@ -1,11 +1,11 @@
 import type { FastifyInstance } from 'fastify';
-import qrcode from 'qrcode';
 import { z } from 'zod';
-import { confirmToken, createPairingCode, readInvitation } from '../../admin/enrolment.js';
+import { addPasskey, confirmToken, createPairingCode, readInvitation } from '../../admin/enrolment.js';
 import type { Invitation } from '../../core/web-api.js';
 import type { Service } from '../service.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';
 import { bodyOf } from './problems.js';
+import { qrImage } from './qr-image.js';
 
 const keyed = z.object({ key: z.string().max(100), offer: z.string().max(200).default('') });
 const confirmation = keyed.extend({ code: z.string().max(100) });
@@ -24,13 +24,18 @@ export function enrolmentApi(app: FastifyInstance, service: Service): void {
     code: await createPairingCode(service.admin('link'), bodyOf(request, keyed).key),
   }));
 
+  app.post('/enroll/api/passkey', options, async (request) => {
+    const { key, passkey, label } = bodyOf(
+      request,
+      keyed.extend({ passkey: z.unknown(), label: z.string().default('Passkey') }),
+    );
+    await addPasskey(service.admin('link'), key, passkey, label);
+    return {};
+  });
+
   app.post('/enroll/api/token', options, async (request) => {
     const { key, offer, code } = bodyOf(request, confirmation);
     await confirmToken(service.admin('link'), key, offer, code);
     return {};
   });
-}
-
-async function qrImage(text: string): Promise<string> {
-  return `data:image/svg+xml;base64,${btoa(await qrcode.toString(text, { type: 'svg', margin: 3 }))}`;
 }

@@ -19,6 +19,7 @@ import { monitoring } from './monitoring.js';
 import { servePages } from './pages.js';
 import { portalApi } from './portal-api.js';
 import { answerErrorsAsProblems, NOT_FOUND } from './problems.js';
+import { recoveryApi } from './recovery-api.js';
 
 const MAX_BODY_BYTES = 16 * 1024;
 const MAX_CONNECTIONS = 20_000;
@@ -76,6 +77,7 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
   offer('portal', (scope) => servePages(scope, 'portal'));
   offer('portal', (scope) => portalApi(scope, service));
 
+  offer('portal', (scope) => recoveryApi(scope, service));
   offer('console', (scope) => servePages(scope, 'console'));
   offer('console', (scope) => consoleApi(scope, service, closing.signal));
   offer('api', (scope) => nativeApi(scope, service, closing.signal));

@@ -8,7 +8,12 @@ import type { Service } from '../service.js';
 import { hangUpOf } from './guards.js';
 import { bodyOf, HttpProblem, UNAVAILABLE } from './problems.js';
 
-const loginStep = z.object({ username: z.string(), field: z.string(), state: z.string().max(100).optional() });
+const loginStep = z.object({
+  username: z.string(),
+  field: z.string(),
+  state: z.string().max(100).optional(),
+  passkey: z.unknown().optional(),
+});
 
 /** Whoever answers a prompt has passed the password, so these tell a stranger nothing. */
 const AFTER_THE_PROMPT: Partial<Record<DenialReason, string>> = {
@@ -16,6 +21,8 @@ const AFTER_THE_PROMPT: Partial<Record<DenialReason, string>> = {
   push_denied: 'The request was denied on the phone.',
   push_wrong_number: 'The number typed on the phone was not the one shown here.',
   push_in_progress: 'An earlier request is still open on your phone. Deny it there, or use a code.',
+  proof_invalid: 'That passkey was not accepted.',
+  passkey_required: 'Approving needs a passkey, and you have none. Use a code.',
   too_soon: 'Wait a little after a wrong code, then try again.',
   challenge_invalid: 'That took too long. Try again.',
 };
@@ -49,15 +56,17 @@ export class SessionCookie {
 export async function logInToPage(
   service: Service,
   reply: FastifyReply,
-  terms: Pick<LoginRequest, 'application' | 'needsRole'>,
+  terms: Pick<LoginRequest, 'application' | 'needsRole' | 'userId'> & { username?: string },
   onAccepted: (userId: number) => Promise<void>,
 ): Promise<PortalStep> {
   const { request } = reply;
-  const { username, field, state } = bodyOf(request, loginStep);
+  const { username, field, state, passkey } = bodyOf(request, loginStep);
   const outcome = await service.login({
     ...terms,
-    username,
+    username: terms.username ?? username,
     field,
+    canProve: true,
+    proof: passkey,
     state: state ? Buffer.from(state) : undefined,
     source: request.ip,
     station: request.ip,
@@ -77,7 +86,8 @@ export async function logInToPage(
   return { status: 'accepted' };
 }
 
-function promptFor({ state, push, number, offers, question, prompt, reason }: Challenged): PortalStep {
+function promptFor({ state, push, number, offers, question, prompt, reason, passkey }: Challenged): PortalStep {
+  if (passkey) return { status: 'passkey', state: String(state), passkey };
   if (push) return { status: 'push', state: String(state), number };
   // The page words the usual prompt itself.
   const unusual = offers ? undefined : prompt.replace(/: $/, '');
@@ -85,7 +95,8 @@ function promptFor({ state, push, number, offers, question, prompt, reason }: Ch
     status: 'challenge',
     state: String(state),
     offers_push: offers?.includes('push') ?? false,
-    channels: offers?.filter((offer) => offer !== 'push') ?? [],
+    channels: offers?.filter((offer) => offer !== 'push' && offer !== 'passkey') ?? [],
+    offers_passkey: offers?.includes('passkey') ?? false,
     prompt: question ? `Type ${question} into your token, and enter its response` : unusual,
     is_question: question !== undefined || reason === 'upstream_challenge',
   };

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { confirmAddress, offerAddress } from '../../admin/own-addresses.js';
+import { changeOwnPassword, setOwnAnswers } from '../../admin/recovery.js';
 import { openSession, SESSION_LENGTH, SelfService } from '../../admin/self-service.js';
 import type { Service } from '../service.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';
@@ -31,6 +32,15 @@ export function portalApi(app: FastifyInstance, service: Service): void {
   app.post(`${API}/invitations`, async (request) => ({ url: await own(request).invite() }));
   app.post(`${API}/recovery-codes`, async (request) => ({ codes: await own(request).makeRecoveryCodes() }));
   app.put(`${API}/pin`, (request) => done(own(request).setPin(bodyOf(request, z.object({ pin: z.string() })).pin)));
+  app.put(`${API}/password`, (request) => {
+    const { current, password } = bodyOf(request, z.object({ current: z.string().max(1024), password: z.string() }));
+    return done(changeOwnPassword(own(request), current, password));
+  });
+  app.put(`${API}/recovery-answers`, (request) =>
+    done(
+      setOwnAnswers(own(request), bodyOf(request, z.object({ answers: z.array(z.string().max(200)).max(5) })).answers),
+    ),
+  );
   app.post(`${API}/address-offers`, async (request) => {
     const { kind, address } = bodyOf(request, z.object({ kind: z.enum(['phone', 'email']), address: z.string() }));
     return { offer: await offerAddress(own(request), kind, address) };

@@ -4,7 +4,7 @@ import type { LoginView } from '../../core/admin-api.js';
 import { MINUTE } from '../../core/clock.js';
 import { messageOf, Refusal } from '../../core/errors.js';
 import type { Reason } from '../../core/reasons.js';
-import type { LoginRequest, Outcome } from '../../login/types.js';
+import type { Accepted, LoginRequest, Outcome } from '../../login/types.js';
 import type { Service } from '../service.js';
 import { UNAVAILABLE } from './problems.js';
 
@@ -21,6 +21,7 @@ export interface Tracked extends LoginView {
   application: string;
   username: string;
   station?: string;
+  terms?: Terms;
   /** Private, unlike the rest of the view. */
   cause?: Reason;
   state?: string;
@@ -30,10 +31,42 @@ export interface Tracked extends LoginView {
 }
 
 /** What every step of one login is told. */
-export type Opening = Pick<
-  LoginRequest,
-  'application' | 'username' | 'source' | 'station' | 'actor' | 'canPrompt' | 'isVerification' | 'needsFactor'
->;
+export interface Opening
+  extends Pick<
+    LoginRequest,
+    | 'application'
+    | 'username'
+    | 'source'
+    | 'station'
+    | 'actor'
+    | 'canPrompt'
+    | 'canProve'
+    | 'isVerification'
+    | 'needsFactor'
+    | 'userId'
+    | 'details'
+    | 'remembered'
+  > {
+  terms?: Terms;
+  /** Gives what the client is handed with an accept. */
+  issue?(accepted: Accepted, id: string): Promise<Partial<LoginView>>;
+  onEnded?(id: string): void;
+}
+
+/** What an application asked for at the start, which holds for every step. */
+export interface Terms {
+  /** Who a ticket or a scanning device has shown the user to be. */
+  known?: { userId: number; realm: string };
+  /** The factors in the ticket that came with the login. */
+  earlier?: Record<string, number>;
+  remember?: boolean;
+  hasCallback?: boolean;
+  /** A login by scan goes on in the phone's request, so it keeps who began it, and their limits. */
+  isByScan?: boolean;
+  actor?: string;
+  groups?: string[];
+  realm?: string;
+}
 
 /** Resolves as soon as there is something to say: an end, a prompt, or that a push is out. */
 export function startLogin(
@@ -42,7 +75,7 @@ export function startLogin(
   opening: Opening,
   typed: LoginRequest['typed'],
 ): Promise<Tracked> {
-  const { application, username, station } = opening;
+  const { application, username, station, terms } = opening;
   const tracked: Tracked = {
     id: randomUUID(),
     status: 'pending',
@@ -50,10 +83,11 @@ export function startLogin(
     application: application.name,
     username,
     station,
+    terms,
     openUntil: 0,
     turn: -1,
   };
-  return run(service, tracked, opening, { field: typed?.password ?? '', typed });
+  return continueLogin(service, tracked, opening, { field: typed?.password ?? '', typed });
 }
 
 export async function answerLogin(
@@ -61,18 +95,19 @@ export async function answerLogin(
   tracked: Tracked,
   opening: Opening,
   answer: string,
+  proof?: unknown,
 ): Promise<Tracked> {
   const { state } = tracked;
   const taken =
-    tracked.status === 'challenge' && state && (await save(service, { ...bare(tracked), status: 'pending' }));
+    tracked.status === 'challenge' && state && (await saveLogin(service, { ...bare(tracked), status: 'pending' }));
   if (!taken) throw new Refusal('conflict', 'this login is not waiting for an answer');
-  return run(service, taken, opening, { field: answer, state: Buffer.from(state) });
+  return continueLogin(service, taken, opening, { field: answer, proof, state: Buffer.from(state) });
 }
 
 /** Withdraws its push, on whichever node that waits. A login that has ended stays as it is. */
 export async function cancelLogin(service: Service, tracked: Tracked): Promise<Tracked> {
   if (!isOpen(tracked)) return tracked;
-  const cancelled = await save(service, { ...bare(tracked), status: 'denied', cause: 'push_abandoned' });
+  const cancelled = await saveLogin(service, { ...bare(tracked), status: 'denied', cause: 'push_abandoned' });
   return cancelled ?? cancelLogin(service, await findLogin(service, tracked.owner, tracked.id));
 }
 
@@ -84,7 +119,7 @@ export async function findLogin(
   patience = 0,
   stop: AbortSignal[] = [],
 ): Promise<Tracked> {
-  const first = await load(service, id);
+  const first = await loadLogin(service, id);
   if (first?.owner !== owner)
     throw new Refusal('not_found', 'there is no such login; one is kept for five minutes after it ends');
   if (first.status !== 'pending' || patience <= 0) return first;
@@ -95,32 +130,43 @@ export async function findLogin(
     Math.min(patience, untilExpired),
     stop,
   );
-  return (await load(service, id)) ?? first;
+  return (await loadLogin(service, id)) ?? first;
 }
 
-export function viewOf({ id, status, prompt, factors, number, message, enroll_url, user }: Tracked): LoginView {
-  return { id, status, prompt, factors, number, message, enroll_url, user };
+export function viewOf({
+  owner,
+  application,
+  username,
+  station,
+  terms,
+  cause,
+  state,
+  openUntil,
+  turn,
+  ...view
+}: Tracked): LoginView {
+  return view;
 }
 
-function run(
+export function continueLogin(
   service: Service,
   start: Tracked,
   opening: Opening,
-  first: Pick<LoginRequest, 'field' | 'typed' | 'state'>,
+  first: Pick<LoginRequest, 'field' | 'typed' | 'state' | 'proof'>,
 ): Promise<Tracked> {
   const cancelled = new AbortController();
   const over = new AbortController();
   return new Promise((tell, fail) => {
     let saved: Promise<Tracked | undefined> = Promise.resolve(start);
     const note = (view: Partial<Tracked>): void => {
-      saved = saved.then((current) => current && save(service, { ...bare(current), ...view }));
+      saved = saved.then((current) => current && saveLogin(service, { ...bare(current), ...view }));
       saved.then(async (current) => tell(current ?? (await findLogin(service, start.owner, start.id)))).catch(fail);
     };
     const wait = (number?: number): void => {
       note({ status: 'pending', number, openUntil: service.clock() + opening.application.timeout + SETTLING_TIME });
       const watch = async (pending: Tracked | undefined): Promise<void> => {
         const isCancelled = async (): Promise<true | undefined> =>
-          (await load(service, start.id))?.status === 'denied' ? true : undefined;
+          (await loadLogin(service, start.id))?.status === 'denied' ? true : undefined;
         if (
           !pending ||
           (await service.store.signals.until(signalOf(start.id), isCancelled, opening.application.timeout, [
@@ -144,8 +190,10 @@ function run(
         fail(UNAVAILABLE);
         if ((await saved)?.turn === -1) return;
       }
-      note(ending(outcome, opening.application, service.clock()));
+      const issued = outcome?.result === 'accepted' ? await opening.issue?.(outcome, start.id) : undefined;
+      note({ ...ending(outcome, opening.application, service.clock()), ...issued });
       await saved;
+      opening.onEnded?.(start.id);
     };
     steps()
       .catch((error) => {
@@ -167,6 +215,9 @@ function ending(outcome: Outcome | undefined, { timeout }: Application, now: num
         cause,
         prompt: outcome.prompt.replace(/: $/, ''),
         factors: outcome.offers,
+        passkey: outcome.passkey,
+        sign: outcome.sign,
+        scan: outcome.scan,
         state: String(outcome.state),
         openUntil: outcome.expiresAt ?? now + timeout,
       };
@@ -182,21 +233,21 @@ function ending(outcome: Outcome | undefined, { timeout }: Application, now: num
   }
 }
 
-function isOpen({ status }: Tracked): boolean {
+export function isOpen({ status }: Tracked): boolean {
   return status === 'pending' || status === 'challenge';
 }
 
 /** Without what belonged to its last step. */
-function bare({ id, status, owner, application, username, station, openUntil, turn }: Tracked): Tracked {
-  return { id, status, owner, application, username, station, openUntil, turn };
+function bare({ id, status, owner, application, username, station, terms, openUntil, turn }: Tracked): Tracked {
+  return { id, status, owner, application, username, station, terms, openUntil, turn };
 }
 
 async function changeOf(service: Service, { id, turn }: Tracked): Promise<Tracked | undefined> {
-  const current = await load(service, id);
+  const current = await loadLogin(service, id);
   return current?.turn === turn ? undefined : current;
 }
 
-async function load({ store, clock }: Service, id: string): Promise<Tracked | undefined> {
+export async function loadLogin({ store, clock }: Service, id: string): Promise<Tracked | undefined> {
   const row = /^[0-9a-f-]{36}$/.test(id) ? await store.read.trackedLogins.find(id, clock()) : undefined;
   const json = row && store.vault.unseal(row.sealed, `login ${id}`);
   if (!row || !json) return undefined;
@@ -207,7 +258,7 @@ async function load({ store, clock }: Service, id: string): Promise<Tracked | un
 }
 
 /** Gives nothing if someone else has changed it first. */
-async function save({ store, clock }: Service, tracked: Tracked): Promise<Tracked | undefined> {
+export async function saveLogin({ store, clock }: Service, tracked: Tracked): Promise<Tracked | undefined> {
   const { id, turn } = tracked;
   const sealed = store.vault.seal(Buffer.from(JSON.stringify(tracked)), `login ${id}`);
   const expiresAt = Math.max(clock(), isOpen(tracked) ? tracked.openUntil : 0) + KEPT_FOR;

@@ -17,6 +17,8 @@ export const BACKED_UP: Record<string, string> = {
   roles: 'user_id',
   api_keys: 'id',
   settings: 'name',
+  signing_keys: 'id',
+  recovery_answers: 'user_id',
   tokens: 'id',
   devices: 'serial',
   bypass_codes: 'id',

@@ -14,6 +14,8 @@ const KINDS: Record<Authenticator['kind'], string> = {
   motp: 'Shows codes',
   yubico: 'Types a code at a touch',
   ocra: 'Answers a question',
+  passkey: 'Passkey or security key',
+  certificate: 'Certificate',
 };
 
 export function Authenticators({ account, change }: { account: Account; change: Change }): VNode {

@@ -88,21 +88,30 @@ export function encodeExtended(oid: string): Buffer {
 }
 
 /** RFC 3062 section 2 */
-export function encodePasswordModify(dn: string, oldPassword: string, newPassword: string): Buffer {
-  const value = element(Tag.Sequence, octets(dn, 0x80), octets(oldPassword, 0x81), octets(newPassword, 0x82));
+export function encodePasswordModify(dn: string, oldPassword: string | undefined, newPassword: string): Buffer {
+  const value = element(
+    Tag.Sequence,
+    octets(dn, 0x80),
+    ...(oldPassword === undefined ? [] : [octets(oldPassword, 0x81)]),
+    octets(newPassword, 0x82),
+  );
   return element(Op.ExtendedRequest, octets(Oid.PasswordModify, REQUEST_NAME), octets(value, REQUEST_VALUE));
 }
 
-/** A Modify that deletes one value and adds another (RFC 4511 section 4.6). */
-export function encodeValueSwap(dn: string, attribute: string, from: Buffer, to: Buffer): Buffer {
+/** A Modify that deletes one value and adds another, or with no `from` replaces all (RFC 4511 section 4.6). */
+export function encodeValueSwap(dn: string, attribute: string, from: Buffer | undefined, to: Buffer): Buffer {
   const change = (operation: number, value: Buffer): Buffer =>
     element(
       Tag.Sequence,
       integer(operation, Tag.Enumerated),
       element(Tag.Sequence, octets(attribute), element(Tag.Set, octets(value))),
     );
-  const [add, remove] = [0, 1];
-  return element(Op.ModifyRequest, octets(dn), element(Tag.Sequence, change(remove, from), change(add, to)));
+  const [add, remove, replace] = [0, 1, 2];
+  return element(
+    Op.ModifyRequest,
+    octets(dn),
+    element(Tag.Sequence, ...(from ? [change(remove, from), change(add, to)] : [change(replace, to)])),
+  );
 }
 
 export function abandonedId({ operation }: Message): number {

@@ -6,6 +6,7 @@ import { logOperations } from './log.js';
 import { loginOperations } from './logins.js';
 import { type Connection, type Operation, operation } from './operation.js';
 import { siteOperations } from './site.js';
+import { ticketOperations } from './tickets.js';
 import { tokenOperations } from './tokens.js';
 import { userOperations } from './users.js';
 
@@ -41,7 +42,7 @@ const bulk = operation(
   },
 );
 
-export const OPERATIONS: Operation[] = [...loginOperations, ...ADMINISTRATION, bulk];
+export const OPERATIONS: Operation[] = [...loginOperations, ...ticketOperations, ...ADMINISTRATION, bulk];
 
 function performOne(
   connection: Connection,

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyRequest, RouteShorthandOptions } from 'fas
 import { z } from 'zod';
 import type { Principal } from '../../../admin/access.js';
 import { keyWithSecret, type Presenter, principalOf } from '../../../admin/api-keys.js';
+import { publicKeys } from '../../../admin/signing.js';
 import { MEBIBYTE } from '../../../config/read-file.js';
 import { API } from '../../../core/admin-api.js';
 import { MINUTE } from '../../../core/clock.js';
@@ -30,6 +31,7 @@ export function nativeApi(app: FastifyInstance, service: Service, closing: Abort
     document ??= openApiDocument(OPERATIONS);
     return document;
   });
+  app.get('/.well-known/jwks.json', () => publicKeys(service.admin('')));
   addOperations(app, API, service, closing, async (request) => {
     const secret = /^Bearer +(\w{1,100})$/i.exec(request.headers.authorization ?? '')?.[1];
     const admin = service.admin('');

@@ -5,6 +5,7 @@ import { listEmergencies, startEmergency, stopEmergency } from '../../../admin/e
 import { overview } from '../../../admin/overview.js';
 import { listRoles, setRole } from '../../../admin/roles.js';
 import { type Kind, listSettings, putSetting, removeSetting, showSetting } from '../../../admin/settings.js';
+import { rotateSigningKey } from '../../../admin/signing.js';
 import { syncRealm } from '../../../admin/sync/sync.js';
 import { sendTestMessage } from '../../../admin/test-message.js';
 import { networks } from '../../../config/fields.js';
@@ -181,6 +182,17 @@ export const siteOperations = [
   ),
   operation('DELETE', '/api-keys/{key}', { summary: 'Remove a key', ...granting }, ({ admin, params }) =>
     removeKey(admin, params.key),
+  ),
+
+  operation(
+    'POST',
+    '/signing-keys',
+    {
+      summary: 'Replace the key that signs tickets, proofs and callbacks',
+      ...granting,
+      body: z.strictObject({ forget: z.boolean().default(false) }),
+    },
+    ({ admin, body }) => rotateSigningKey(admin, body),
   ),
 
   operation('GET', '/roles', { summary: 'Who has which role in the console', ...granting }, async ({ admin }) =>

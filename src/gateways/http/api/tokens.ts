@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { addCertificate } from '../../../admin/certificates.js';
 import { exportTokens } from '../../../admin/export-tokens.js';
 import { importTokens } from '../../../admin/import-tokens.js';
 import { pageOfTokens } from '../../../admin/pages.js';
@@ -65,6 +66,16 @@ export const tokenOperations = [
         publicId: body.public_id,
         privateId: body.private_id,
       }),
+  ),
+  operation(
+    'POST',
+    '/users/{user}/certificates',
+    {
+      summary: 'Register an X.509 certificate as a second factor',
+      scope: 'write',
+      body: z.strictObject({ certificate: z.string().max(16_384).describe('In PEM.') }),
+    },
+    ({ admin, params, body }) => addCertificate(admin, params.user, body.certificate),
   ),
   operation(
     'POST',

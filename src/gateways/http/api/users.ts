@@ -9,7 +9,16 @@ import { pageOfUsers } from '../../../admin/pages.js';
 import { setPin } from '../../../admin/pins.js';
 import { type SentLink, sendEnrolmentLink, sendEnrolmentLinks } from '../../../admin/send-enrolment.js';
 import { STATUSES, type UserSettings } from '../../../admin/user-settings.js';
-import { addUser, relinkUser, removeUser, resetUser, setUser, showUser, unlockUser } from '../../../admin/users.js';
+import {
+  addUser,
+  relinkUser,
+  removeUser,
+  resetUser,
+  revokeSessions,
+  setUser,
+  showUser,
+  unlockUser,
+} from '../../../admin/users.js';
 import type { LoginView } from '../../../core/admin-api.js';
 import { SECOND } from '../../../core/clock.js';
 import { CHANNELS } from '../../../core/factor-names.js';
@@ -99,6 +108,12 @@ export const userOperations = [
     '/users/{user}/reset',
     { summary: 'Remove all second factors', scope: 'helpdesk' },
     ({ admin, params }) => resetUser(admin, params.user),
+  ),
+  operation(
+    'POST',
+    '/users/{user}/revoke',
+    { summary: 'End their tickets, remembered logins and sessions', scope: 'helpdesk' },
+    ({ admin, params }) => revokeSessions(admin, params.user),
   ),
   operation(
     'POST',

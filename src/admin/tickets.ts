@@ -1,0 +1,184 @@
+import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { Application } from '../config/application-schema.js';
+import { SECOND } from '../core/clock.js';
+import type { Details } from '../core/device-protocol.js';
+import type { Accepted, Remembered } from '../login/types.js';
+import type { TicketSession } from '../store/ticket-sessions.js';
+import type { User } from '../store/users.js';
+import type { Admin } from './admin.js';
+import { previewLogin } from './explain.js';
+import { seconds, sign, verifySigned } from './signing.js';
+
+export interface TicketClaims {
+  sub: string;
+  realm: string;
+  sid: string;
+  auth_time: number;
+  /** Each factor that has passed, `password` too, with when it last did. */
+  factors: Record<string, number>;
+  amr: string[];
+  /** The end user's address at the login. */
+  address?: string;
+}
+
+export type TicketFault =
+  'invalid' | 'expired' | 'other_application' | 'revoked' | 'no_longer_allowed' | 'more_factors_needed';
+
+export interface GoodTicket {
+  claims: TicketClaims & { exp?: number };
+  session: TicketSession;
+  user: User;
+}
+
+export interface Issued {
+  ticket?: string;
+  remember_ticket?: string;
+  proof?: string;
+}
+
+interface Occasion {
+  loginId: string;
+  address?: string;
+  /** The factors of the ticket that this login steps up from, or was remembered by. */
+  earlier?: TicketClaims['factors'];
+  remember?: boolean;
+}
+
+/** What an application is handed with an accepted login. */
+export async function issueFor(
+  admin: Admin,
+  application: Application,
+  accepted: Accepted,
+  occasion: Occasion,
+): Promise<Issued> {
+  const { api, name: audience } = application;
+  const { person, userId, revokedAt = null, realm = '' } = accepted;
+  if (!api || userId === undefined) return {};
+  const now = admin.clock();
+  const passed = [
+    ...(application.check_password ? ['password'] : []),
+    ...(application.pin === 'before' || application.pin === 'after' ? ['pin'] : []),
+    ...(person.proved ?? []),
+  ];
+  const factors = { ...occasion.earlier, ...Object.fromEntries(passed.map((factor) => [factor, seconds(now)])) };
+  const who = {
+    sub: person.identity.name,
+    realm,
+    auth_time: seconds(now),
+    factors,
+    amr: Object.keys(factors),
+    address: occasion.address,
+  };
+
+  const open = async (kind: 'ticket' | 'remember', lasts: number, signedFor: number): Promise<string> => {
+    const session = { id: randomBytes(16).toString('hex'), userId, revokedAt, expiresAt: now + lasts };
+    await admin.store.write(({ ticketSessions }) => ticketSessions.add(session));
+    return sign(admin, kind, audience, { ...who, sid: session.id }, now + Math.min(lasts, signedFor));
+  };
+  const mayRemember = occasion.remember && api.remember_browser > 0 && person.proved?.length;
+  const { details, approval } = person;
+  return {
+    ticket: await open('ticket', api.session_lifetime, api.ticket_lifetime),
+    remember_ticket: mayRemember ? await open('remember', api.remember_browser, api.remember_browser) : undefined,
+    proof:
+      details &&
+      approval &&
+      (await sign(admin, 'proof', audience, { sub: who.sub, realm, login: occasion.loginId, details, ...approval })),
+  };
+}
+
+/** Whether it is ours, this application's, in date and not revoked. */
+export async function openTicket(
+  admin: Admin,
+  application: Application,
+  token: string,
+  kind: 'ticket' | 'remember' = 'ticket',
+): Promise<GoodTicket | TicketFault> {
+  const { read } = admin.store;
+  const claims = await verifySigned<TicketClaims>(admin, kind, application.name, token);
+  if (typeof claims === 'string') return claims;
+  const session = await read.ticketSessions.find(claims.sid, admin.clock());
+  const user = session && (await read.users.byId(session.userId));
+  return session && user && user.revokedAt === session.revokedAt ? { claims, session, user } : 'revoked';
+}
+
+/**
+ * A ticket is good for as long as the factors in it would still be enough for a login. So it ends when its user is
+ * disabled or leaves a group, and a password-only ticket ends when policy begins to demand a second factor.
+ */
+export async function checkTicket(
+  admin: Admin,
+  application: Application,
+  token: string,
+): Promise<GoodTicket | TicketFault> {
+  const ticket = await openTicket(admin, application, token);
+  if (typeof ticket === 'string') return ticket;
+  const { claims, user } = ticket;
+  const own = asApplicationOf(application, user);
+  const outlook = own && (await previewLogin(admin, own, user.name, { from: claims.address, userId: user.id }));
+  if (outlook?.decision === 'allow') return ticket;
+  if (outlook?.decision !== 'second_factor') return 'no_longer_allowed';
+  return outlook.needs.every((step) => step.some((factor) => Object.hasOwn(claims.factors, factor)))
+    ? ticket
+    : 'more_factors_needed';
+}
+
+/** The same claims with a later expiry, up to the end of the session. */
+export async function refreshTicket(
+  admin: Admin,
+  application: Application,
+  token: string,
+): Promise<{ ticket: string } | TicketFault> {
+  const good = await checkTicket(admin, application, token);
+  if (typeof good === 'string') return good;
+  const expiresAt = Math.min(good.session.expiresAt, admin.clock() + (application.api?.ticket_lifetime ?? 0));
+  return { ticket: await sign(admin, 'ticket', application.name, { ...good.claims, sub: good.user.name }, expiresAt) };
+}
+
+/** Ends a ticket or a remembered browser, with every ticket that was refreshed from it. Says why if there was nothing to end. */
+export async function revokeTicket(
+  admin: Admin,
+  application: Application,
+  token: string,
+): Promise<TicketFault | undefined> {
+  const asTicket = await openTicket(admin, application, token);
+  const good = asTicket === 'invalid' ? await openTicket(admin, application, token, 'remember') : asTicket;
+  if (typeof good === 'string') return good;
+  await admin.store.write(({ ticketSessions }) => ticketSessions.remove(good.session.id));
+  return undefined;
+}
+
+/** With `details`, it is valid only if exactly those were approved. */
+export async function checkProof(
+  admin: Admin,
+  application: Application,
+  token: string,
+  details?: Details,
+): Promise<object | TicketFault | 'other_details'> {
+  const claims = await verifySigned<{ details: Details }>(admin, 'proof', application.name, token);
+  if (typeof claims === 'string') return claims;
+  return details && !isDeepStrictEqual(details, claims.details) ? 'other_details' : claims;
+}
+
+/** The application as it serves this user's realm. Gives nothing if it does not. */
+export function asApplicationOf(application: Application, { realm }: Pick<User, 'realm'>): Application | undefined {
+  const directory = [application.directory, ...(application.realms?.values() ?? [])].find((one) => one.realm === realm);
+  return (
+    directory && {
+      ...application,
+      directory,
+      realms: undefined,
+      exempt_users: directory === application.directory ? application.exempt_users : undefined,
+    }
+  );
+}
+
+export function rememberedBy({ claims, user, session }: GoodTicket): Remembered {
+  return {
+    userId: user.id,
+    revokedAt: session.revokedAt,
+    factors: Object.keys(claims.factors),
+    at: claims.auth_time * SECOND,
+  };
+}

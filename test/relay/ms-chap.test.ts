@@ -76,6 +76,14 @@ describeWith(['freeradius', 'eapol_test'], 'methods relayed to FreeRADIUS', () =
       expect(microsoftIn(denied, ERROR).toString('latin1', 1)).toMatch(/^E=691 R=0 /);
     });
 
+    it('refuses an alias, and says that only the login name counts', async () => {
+      await addUser(site.admin, 'carol', { aliases: ['caz'] });
+      expect(await send('caz')).toMatchObject({
+        reason: 'unknown_user',
+        hint: expect.stringContaining('only the login name, not a mail address or an alias'),
+      });
+    });
+
     it('tells the administrator of a user with only a token that push is needed', async () => {
       expect(await send((await site.newUser()).name)).toMatchObject({
         reason: 'factor_unavailable',
@@ -175,7 +183,7 @@ describeWith(['freeradius', 'eapol_test'], 'methods relayed to FreeRADIUS', () =
       );
 
     it.each([
-      ['by default', undefined, /hides whose password/],
+      ['by default', undefined, /hides whose password.*`eap: local`/],
       ['where the accept only echoes the outer name', 'echoing', /may be an echo/],
       ['where the accept lacks the declared attribute', 'elsewhere', /exactly one Filter-Id/],
     ])('is refused %s, and nobody gets a push', async (_, application, hint) => {
@@ -202,6 +210,10 @@ describeWith(['freeradius', 'eapol_test'], 'methods relayed to FreeRADIUS', () =
       expect([denied.result, (await site.lastRecord()).reason]).toEqual(['rejected', 'push_denied']);
       const wrong = await connect('truthful', { password: 'bob-password' });
       expect([wrong.result, (await site.lastRecord()).reason]).toEqual(['rejected', 'wrong_password']);
+      expect(await site.lastRecord()).toMatchObject({
+        userName: 'bob',
+        hint: expect.stringContaining('only the outer identity'),
+      });
     });
   });
 });
@@ -257,12 +269,37 @@ describe('a hidden password and an upstream server that is too willing', () => {
     ['in lower case', (name) => name.toUpperCase()],
     ['without its realm', (name) => `${name}@example.org`],
     ['without its domain', (name) => `CORP\\${name}`],
-  ])('is not believed if it echoes the outer name %s', async (_, spell) => {
+    ['without one of two domains', (name) => `X\\CORP\\${name}`, 'CORP\\'],
+    ['without a prefix and a suffix', (name) => `x/${name}%example.org`],
+    ['without its route', (name) => `x!${name}@example.org`],
+    ['with its route', (name) => `x!${name}`, 'x!'],
+  ])('is not believed if it echoes the outer name %s', async (_, spell, kept = '') => {
     mock.answer = (request) =>
-      isIdentity(request) ? asks(request, PEAP, 0x20) : request.reply('Access-Accept', [['User-Name', user.name]]);
+      isIdentity(request)
+        ? asks(request, PEAP, 0x20)
+        : request.reply('Access-Accept', [['User-Name', kept + user.name]]);
     const start = await beginEap(site, spell(user.name));
     expect((await start.respond(PEAP, [0])).code).toBe('Access-Reject');
     expect((await site.lastRecord()).reason).toBe('inner_identity_unknown');
+  });
+
+  it('is not asked about another case of a name, since it has no lookup', async () => {
+    const [name, asked] = [user.name.toUpperCase(), mock.requests.length];
+    expect(await site.login(name, undefined, { attributes: msChapAttributes(name) })).toMatchObject({
+      reason: 'unknown_user',
+      hint: expect.stringContaining('exact spelling, case included'),
+    });
+    expect(mock.requests).toHaveLength(asked);
+  });
+
+  it('has `eap: local` named as the fix if it does not offer EAP-TTLS', async () => {
+    const [NAK, TTLS] = [3, 21];
+    mock.answer = (request) => (isIdentity(request) ? asks(request, PEAP, 0x20) : request.reply('Access-Reject'));
+    await (await beginEap(site, user.name)).respond(NAK, [TTLS]);
+    expect(await site.lastRecord()).toMatchObject({
+      reason: 'unsupported_method',
+      hint: expect.stringMatching(/does not offer.*`eap: local`/),
+    });
   });
 
   it('has an expired password recorded as such, and never offers the client a change', async () => {

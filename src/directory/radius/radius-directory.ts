@@ -16,6 +16,8 @@ import { denialIn, refuseOversized, replyMessageOf } from './verdict.js';
 /** Fifteen blocks of 16 bytes are all that an attribute can hold. */
 const MAX_PASSWORD_BYTES = 240;
 
+const LOGIN_NAMES_ONLY = 'MS-CHAPv2 and relayed EAP take only the login name, not a mail address or an alias.';
+
 /** Another RADIUS server checks the password. It cannot say who a name is, so `lookup` does, or else our records. */
 export class RadiusDirectory implements Directory {
   readonly upstream: Upstream;
@@ -39,8 +41,18 @@ export class RadiusDirectory implements Directory {
     return { denied: 'unknown_user', hint };
   }
 
-  resolveLoginName(name: string): Promise<Identity | Denial> {
-    return this.lookup?.resolveLoginName?.(name) ?? this.resolve(name);
+  /** The server gets this name as it was typed, and may tell `Bob` from `bob`. */
+  async resolveLoginName(name: string): Promise<Identity | Denial> {
+    const found = await (this.lookup?.resolveLoginName?.(name) ?? this.resolve(name));
+    if (isDenial(found)) {
+      const isUnmatched = found.denied === 'unknown_user' || found.denied === 'foreign_domain';
+      return isUnmatched
+        ? { ...found, hint: found.hint ? `${found.hint} ${LOGIN_NAMES_ONLY}` : LOGIN_NAMES_ONLY }
+        : found;
+    }
+    if (this.lookup || found.name === name) return found;
+    const hint = `The record is spelled "${found.name}". Without \`lookup\`, MS-CHAPv2 and relayed EAP need that exact spelling, case included.`;
+    return { denied: 'unknown_user', hint };
   }
 
   async findById(id: string): Promise<Identity | undefined> {

@@ -79,8 +79,8 @@ export async function relay(peer: Peer, identity: Buffer, service: Service): Pro
       if (!isHidden) throw upstream.unproven(reply);
       return finishHidden(upstream, reply, service);
     }
-    if (!request)
-      throw new Ended(peer.response.type === EapType.Nak ? noCommonMethod(reply, peer.response) : denialIn(reply));
+    if (!request && peer.response.type === EapType.Nak) throw new Ended(noCommonMethod(reply, peer.response));
+    if (!request) throw new Ended(isHidden ? ofOuterName(denialIn(reply)) : denialIn(reply));
 
     const { type } = await peer.put(request);
     if (type === EapType.Identity)
@@ -89,7 +89,7 @@ export async function relay(peer: Peer, identity: Buffer, service: Service): Pro
     if (type === EapType.Nak) continue;
     isHidden = true;
     if (!upstream.directory.config.inner_identity) {
-      const hint = `The client used ${methodName(type)}, which hides whose password is checked. Use EAP-MSCHAPv2, or see \`inner_identity\`.`;
+      const hint = `The client used ${methodName(type)}, which hides whose password is checked. Use EAP-MSCHAPv2, or see \`inner_identity\`.${adviceToEndHere(type)}`;
       throw new Ended({ denied: 'inner_identity_unknown', hint });
     }
   }
@@ -98,8 +98,18 @@ export async function relay(peer: Peer, identity: Buffer, service: Service): Pro
 function noCommonMethod({ server }: UpstreamReply, nak: EapPacket): Denial {
   return {
     denied: 'unsupported_method',
-    hint: `The client wants ${methodName(nak.data[0])}, which ${server} does not offer.`,
+    hint: `The client wants ${methodName(nak.data[0])}, which ${server} does not offer.${adviceToEndHere(nak.data[0])}`,
   };
+}
+
+function adviceToEndHere(method: number | undefined): string {
+  const isTunnel = method === EapType.Ttls || method === EapType.Peap;
+  return isTunnel ? ' For EAP-TTLS/PAP or PEAP-GTC, set `eap: local`.' : '';
+}
+
+function ofOuterName({ denied, hint }: Denial): Denial {
+  const caveat = 'The name here is only the outer identity, which the client chose; the one inside may be another.';
+  return { denied, hint: hint ? `${hint} ${caveat}` : caveat };
 }
 
 /** The response is the password check, so it is passed on only from inside the login, after the throttle. */
@@ -154,8 +164,14 @@ async function finishHidden(
   return { outcome, attributes: [{ type: Type.UserName, value: name }] };
 }
 
-/** A server may change the case of the name that it echoes, and add or strip a realm or a domain. */
+/** A server may change the case of the name that it echoes, and add or strip any number of realms and domains. */
 function mayBeEcho(returned: Buffer, outer: Buffer): boolean {
-  const account = (name: Buffer): string => nameKey(name.toString()).replace(/^[^\\]*\\|@.*$/g, '');
-  return account(returned) === account(outer);
+  const piecesOf = (name: string): string[] => nameKey(name).split(/[\\/@%!]/);
+  const account = returned
+    .toString()
+    .replace(/^.*[\\/]/s, '')
+    .replace(/[@%].*/s, '');
+  const outerPieces = piecesOf(outer.toString());
+  // The account may still hold a "!", as in "realm!bob" (RFC 7542 section 3.3.1).
+  return piecesOf(account).some((piece) => outerPieces.includes(piece));
 }

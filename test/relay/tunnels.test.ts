@@ -2,9 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
-import { eapolTest } from '../support/eap.js';
+import { eapolTest, peapGtc } from '../support/eap.js';
 import { msChapAttributes } from '../support/ms-chap.js';
-import { hotp, newSecret } from '../support/otp.js';
 import { mustRun, scratchFolder } from '../support/process.js';
 import { embedPush } from '../support/push-site.js';
 import { wrongCode } from '../support/radius-site.js';
@@ -54,9 +53,9 @@ describeWith(['slapd', 'eapol_test', 'openssl'], 'EAP tunnels that end here', ()
     });
   });
 
-  async function newUser(token) {
+  async function newUser() {
     const user = bulkUser(taken++);
-    return { ...user, ...(await site.enrol(user.name, token)) };
+    return { ...user, ...(await site.enrol(user.name)) };
   }
 
   /** Gives what the client made of it, and the last reason. */
@@ -104,20 +103,23 @@ describeWith(['slapd', 'eapol_test', 'openssl'], 'EAP tunnels that end here', ()
   });
 
   it('prompts for the code in PEAP-GTC', async () => {
-    // eapol_test gives one answer to every prompt, so this user's password is also their first code.
-    const secret = newSecret();
-    const user = await newUser({ secret });
-    const dn = `uid=${user.name},ou=people,${slapd.baseDn}`;
-    await slapd.modify(`dn: ${dn}\nchangetype: modify\nreplace: userPassword\nuserPassword: ${hotp(secret, 0)}\n`);
-    const attempt = () => connect(PEAP, user, hotp(secret, 0), { application: 'prompting' });
-    expect(await attempt()).toBe('keys match, second_factor_passed');
-    await attempt();
+    const user = await newUser();
+    const answers = [user.password, user.next()];
+    const attempt = async () => (await peapGtc(site, user.name, answers, { application: 'prompting' })).code;
+    expect([await attempt(), await attempt()]).toEqual(['Access-Accept', 'Access-Reject']);
     expect(await site.reasons(user)).toEqual([
       'code_requested',
       'second_factor_passed',
       'code_requested',
       'code_replayed',
     ]);
+  });
+
+  it('counts nothing against a client that answers the prompt with its saved password', async () => {
+    const user = await newUser();
+    expect(await connect(PEAP, user, user.password)).toBe('rejected, factor_required');
+    expect((await site.lastRecord()).hint).toMatch(/saved password/);
+    expect(await site.failures(user.name)).toBe(0);
   });
 
   it('refuses a password alone in EAP-TTLS, which cannot prompt', async () => {

@@ -1,6 +1,9 @@
 // EAP clients: wpa_supplicant's eapol_test, and one that a test steps by hand.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Duplex } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
+import { connect } from 'node:tls';
 import { proofOf } from './ms-chap.js';
 import { run, scratchFolder } from './process.js';
 
@@ -40,6 +43,34 @@ export async function sendEap(site, name, message, { via = site.client, timeout 
 }
 
 export const beginEap = (site, name, options) => sendEap(site, name, eapResponse(1, 1, name), options);
+
+/** PEAP-GTC with its own answer to each prompt, which eapol_test cannot give. Gives the last reply. */
+export async function peapGtc(site, name, answers, options) {
+  const [NAK, GTC, PEAP, HAS_LENGTH, HAS_MORE] = [3, 6, 25, 0x80, 0x40];
+  const unsent = [];
+  const write = (bytes, _, done) => {
+    unsent.push(bytes);
+    done();
+  };
+  const socket = new Duplex({ read() {}, write });
+  const tls = connect({ socket, rejectUnauthorized: false });
+  const left = [...answers];
+  tls.on('data', (asked) => {
+    if (asked[0] === GTC) tls.write(Buffer.concat([Buffer.from([GTC]), Buffer.from(left.shift())]));
+    else if (asked.length === 1) tls.write(Buffer.concat([asked, Buffer.from(name)]));
+    else tls.write(eapResponse(asked[1], asked[4], asked.subarray(5)));
+  });
+  let reply = await (await beginEap(site, 'anonymous', options)).respond(NAK, [PEAP]);
+  while (reply.code === 'Access-Challenge') {
+    const flags = reply.eap[5];
+    socket.push(reply.eap.subarray(flags & HAS_LENGTH ? 10 : 6));
+    // TLS over a stream takes a few turns of the event loop to answer.
+    for (let turn = 0; turn < 10 && !(flags & HAS_MORE); turn++) await setImmediate();
+    reply = await reply.respond(PEAP, Buffer.concat([Buffer.from([0]), ...unsent.splice(0)]));
+  }
+  tls.destroy();
+  return reply;
+}
 
 /** The data of the response to an EAP-MSCHAPv2 challenge. `provedName` is the one that the hash covers. */
 export function msChapResponse({ eap }, name, { provedName = name, ...options } = {}) {

@@ -1,4 +1,5 @@
 import { Malformed } from '../../../core/errors.js';
+import type { ChallengeReason } from '../../../core/reasons.js';
 import { decodeEap, EapCode, EapType, encodeEap, methodName } from '../../../wire/eap/packet.js';
 import { decodeAvps, encodeAvp, PEAP_SUCCESS, START } from '../../../wire/eap/tunnel.js';
 import { withoutPadding } from '../../../wire/radius/hiding.js';
@@ -8,6 +9,10 @@ import type { Certificate, Service } from '../../service.js';
 import { logIn, readCredentials } from '../log-in.js';
 import { Ended, type Ending, type Peer } from './peer.js';
 import { Tunnel } from './tunnel.js';
+
+const CODE_PROMPTS: ChallengeReason[] = ['code_requested', 'next_code_requested'];
+const SAVED_PASSWORD =
+  'The client answered the prompt for a code with the password again, as one with a saved password does. Have it ask the user, or use `mode: auto` with push or `password,code`.';
 
 /** What goes on inside a tunnel: a name and a password in clear, as in PAP. */
 interface Inside {
@@ -38,8 +43,13 @@ export async function endLocally(peer: Peer, certificate: Certificate, service: 
         canPrompt: Boolean(inside.ask),
       });
     let outcome = await attempt(inside.password);
-    while (outcome?.result === 'challenge' && inside.ask)
-      outcome = await attempt(await inside.ask(outcome.prompt), outcome.state);
+    while (outcome?.result === 'challenge' && inside.ask) {
+      const answer = await inside.ask(outcome.prompt);
+      // Taken for a wrong code, it would lock the user out as their client reconnects by itself.
+      if (CODE_PROMPTS.includes(outcome.reason) && answer.equals(inside.password))
+        throw new Ended({ denied: 'factor_required', hint: SAVED_PASSWORD });
+      outcome = await attempt(answer, outcome.state);
+    }
     if (outcome?.result !== 'accepted') return { outcome };
 
     await inside.confirm?.();

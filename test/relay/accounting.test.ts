@@ -26,11 +26,15 @@ describeWith(['freeradius', 'radclient'], 'accounting', () => {
 
   beforeAll(async () => {
     [upstream, mock] = [await startFreeradius(), await mockUpstream(() => {})];
-    const port = await freePort();
+    const [port, secondPort] = [await freePort(), await freePort()];
     accountingPort = await freePort();
     site = await embedRadius({
       port,
-      listen: [`radius://127.0.0.1:${port}`, `radius-accounting://127.0.0.1:${accountingPort}`],
+      listen: [
+        `radius://127.0.0.1:${port}`,
+        `radius://127.0.0.1:${secondPort}`,
+        `radius-accounting://127.0.0.1:${accountingPort}`,
+      ],
       directories: {
         people: { type: 'local' },
         real: upstream.directory({ lookup: 'people' }),
@@ -39,6 +43,11 @@ describeWith(['freeradius', 'radclient'], 'accounting', () => {
       applications: {
         vpn: { directory: 'people' },
         forwarded: { directory: 'people', radius: { forward_accounting: 'real' } },
+        early: { directory: 'people', radius: { clients: ['127.0.0.9'], port, nas_identifier: 'twin' } },
+        late: {
+          directory: 'people',
+          radius: { clients: ['127.0.0.9'], port: secondPort, nas_identifier: 'twin', forward_accounting: 'real' },
+        },
         flaky: { directory: 'people', radius: { forward_accounting: 'mock' } },
       },
     });
@@ -66,6 +75,13 @@ describeWith(['freeradius', 'radclient'], 'accounting', () => {
     const more = { 'NAS-Identifier': 'forwarded', 'Acct-Session-Id': 's2', 'Proxy-State': '0x01' };
     expect(await report('Start', more)).toBe('Accounting-Response');
     expect(upstream.accounted()).toMatch(/User-Name = "alice"[\s\S]*Acct-Session-Id = "s2"/);
+  });
+
+  it('is forwarded although an earlier application has the same client and secret on another port', async () => {
+    const client = await site.newClient({ from: '127.0.0.9', port: accountingPort, requireSigned: false });
+    await client.send(accountingRequest([START, ['NAS-Identifier', 'twin']]));
+    expect(await site.lastRecord()).toMatchObject({ reason: 'session_started', application: 'late' });
+    expect(upstream.accounted()).toContain('NAS-Identifier = "twin"');
   });
 
   it('is neither acknowledged nor recorded until the upstream server has it', async () => {

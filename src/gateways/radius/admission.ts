@@ -62,7 +62,18 @@ export function admit(request: DecodedPacket, candidates: RadiusApplication[], o
         : fitting;
   const verdicts = tried.map((application) => verify(request, application, origin.certificateNames !== undefined));
   const unfitting: Dropped = { dropped: 'unknown_nas_identifier', detail: identifier ?? 'none was sent' };
-  return verdicts.find((verdict) => 'secret' in verdict) ?? verdicts[0] ?? unfitting;
+  const verified = verdicts.filter((verdict) => 'secret' in verdict);
+  const forwarding = request.code === Code.AccountingRequest ? firstThatForwards(verified) : undefined;
+  return forwarding ?? verified[0] ?? verdicts[0] ?? unfitting;
+}
+
+/** The session may have begun on any port, but on each only the closest match serves this client. */
+function firstThatForwards(verified: Admitted[]): Admitted | undefined {
+  const ports = verified.map(({ application }) => application.radius.port);
+  return verified.find(
+    ({ application: { radius } }, index) =>
+      radius.forward_accounting !== undefined && ports.indexOf(radius.port) === index,
+  );
 }
 
 function verify(request: DecodedPacket, application: RadiusApplication, isTls: boolean): Admitted | Dropped {

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { VENDORS } from '../../src/config/vendors.js';
+import { mockUpstream } from '../support/mock-upstream.js';
 import { embedRadius } from '../support/radius-site.js';
 import { startSlapd } from '../support/slapd.js';
 import { entry, groupDn, users } from '../support/slapd-entries.js';
@@ -44,21 +45,28 @@ describeWith(['slapd'], 'vendor presets', () => {
     const slapd = await startSlapd({ extraLdif });
     const send_groups = ['absent', 'VPN', { group: groupDn('engineers'), as: 'Eng' }];
     const reply = [{ attributes: { 'Session-Timeout': '60' } }];
+    const mock = await mockUpstream((request) => request.reply('Access-Accept', [['Class', 'theirs']]));
     site = await embedRadius({
       policy: { unenrolled: 'allow' },
-      directories: { main: slapd.directory() },
+      directories: { main: slapd.directory(), nps: mock.directory({ lookup: 'main' }) },
       applications: {
-        ...Object.fromEntries(Object.keys(VENDORS).map((vendor) => [vendor, { radius: { vendor, send_groups } }])),
-        ...Object.fromEntries(TAKING_MANY.map((vendor) => [`all-${vendor}`, { radius: { vendor } }])),
-        limited: { radius: { vendor: 'fortigate', reply } },
+        ...Object.fromEntries(
+          Object.keys(VENDORS).map((vendor) => [vendor, { directory: 'main', radius: { vendor, send_groups } }]),
+        ),
+        ...Object.fromEntries(
+          TAKING_MANY.map((vendor) => [`all-${vendor}`, { directory: 'main', radius: { vendor } }]),
+        ),
+        relayed: { directory: 'nps', radius: { vendor: 'cisco-asa', send_groups } },
+        limited: { directory: 'main', radius: { vendor: 'fortigate', reply } },
         long: {
+          directory: 'main',
           radius: {
             vendor: 'fortigate',
             send_groups: [248, 247].map((size) => ({ group: 'vpn', as: 'y'.repeat(size) })),
           },
         },
-        allowed: { allow_groups: ['engineers', 'vpn'], radius: { vendor: 'cisco-asa' } },
-        tricky: { allow_groups: ['x;admins', 'plain'], radius: { vendor: 'cisco-asa' } },
+        allowed: { directory: 'main', allow_groups: ['engineers', 'vpn'], radius: { vendor: 'cisco-asa' } },
+        tricky: { directory: 'main', allow_groups: ['x;admins', 'plain'], radius: { vendor: 'cisco-asa' } },
       },
     });
   });
@@ -87,6 +95,10 @@ describeWith(['slapd'], 'vendor presets', () => {
   it('a name that does not fit in an attribute is left out, never cut', async () => {
     expect(await sent(alice, 'long')).toEqual([specific(12356, 1)('y'.repeat(247))]);
     expect(leftOut('long')).toBe('1 left out for alice');
+  });
+
+  it("the preset's Class comes before that of an upstream server", async () => {
+    expect(await sent(bob, 'relayed')).toEqual(['OU=vpn;', 'theirs'].map(asClass));
   });
 
   it('a reject names no group', async () => {

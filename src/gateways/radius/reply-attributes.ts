@@ -12,7 +12,7 @@ const SINGLE_VALUED = new Set([
 const Rank = { Upstream: 0, Everyone: 1, ByGroup: 2 } as const;
 
 /**
- * The attributes of every matching rule, then the upstream server's, then the vendor's groups, as far as they fit in
+ * The attributes of every matching rule, then the vendor's groups, then the upstream server's, as far as they fit in
  * `room` bytes. One that does not fit is left out whole.
  */
 export function replyAttributes(
@@ -39,8 +39,9 @@ export function replyAttributes(
   };
   matching.sort((a, b) => Number(a.user === undefined) - Number(b.user === undefined));
   for (const { attributes, group } of matching) want(attributes, group === undefined ? Rank.Everyone : Rank.ByGroup);
-  want(granted, Rank.Upstream);
+  // A device that reads one Class takes the first, and NPS puts a Class of its own in every accept.
   want(vendorGroups, Rank.ByGroup);
+  want(granted, Rank.Upstream);
 
   const omitted: Attribute[] = [];
   let left = room;

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { hasControlCharacter } from '../../core/names.js';
 import type { Definition, Dictionary } from './dictionary.js';
 import { type Attribute, Code, isDigest, Type } from './packet.js';
+import { MAX_TAG } from './values.js';
 import { MICROSOFT, numbered, splitVendorAttributes } from './vendor.js';
 
 const SECRET_TYPES: number[] = [
@@ -17,7 +18,15 @@ const SECRET_TYPES: number[] = [
 export function describeAttribute(dictionary: Dictionary, attribute: Attribute): string {
   const { vendor, type, value } = numbered(attribute);
   const definition = dictionary.numbered(vendor, type);
-  return `${definition?.name ?? unknownName(vendor, type)} = ${describeValue(definition, value)}`;
+  const { tag, rest } = splitTag(definition, value);
+  return `${definition?.name ?? unknownName(vendor, type)}${tag ? `:${tag}` : ''} = ${describeValue(definition, rest)}`;
+}
+
+/** RFC 2868 section 3: a tag takes the top byte of an integer, and may stand before a string. */
+function splitTag(definition: Definition | undefined, value: Buffer): { tag?: number; rest: Buffer } {
+  const [tag] = value;
+  if (!definition?.tagged || tag === undefined || tag > MAX_TAG) return { rest: value };
+  return { tag, rest: definition.format === 'integer' ? value : value.subarray(1) };
 }
 
 /** For a log. Whatever could be a password, a key or a handle on a login shows only its size; so does the unknown. */

@@ -6,7 +6,7 @@ import type { Definition } from './dictionary.js';
 import { type Attribute, MAX_VALUE_BYTES } from './packet.js';
 import { VENDOR_HEADER_BYTES, vendorAttribute } from './vendor.js';
 
-const MAX_TAG = 31;
+export const MAX_TAG = 31;
 
 /** Encodes an attribute from the text an administrator wrote. `tag` groups tunnel attributes (RFC 2868 section 3). */
 export function encodeAttribute(definition: Definition, text: string, tag?: number): Attribute {

@@ -44,7 +44,11 @@ describe('attribute values', () => {
     ['Framed-IP-Address', '192.0.2.9', 'Framed-IP-Address = 192.0.2.9'],
     ['Fortinet-Group-Name', 'staff', 'Fortinet-Group-Name = "staff"'],
     ['Class', '0x1b5b324a', 'Class = 0x1b5b324a'],
-  ])('shows %s to people', (name, text, shown) => {
-    expect(describeAttribute(dictionary, encode(name, text))).toBe(shown);
+    ['Tunnel-Private-Group-Id', '42', 'Tunnel-Private-Group-Id = "42"'],
+    ['Tunnel-Private-Group-Id', '42', 'Tunnel-Private-Group-Id:1 = "42"', 1],
+    ['Tunnel-Type', 'VLAN', 'Tunnel-Type = VLAN'],
+    ['Tunnel-Type', 'VLAN', 'Tunnel-Type:2 = VLAN', 2],
+  ])('shows %s to people', (name, text, shown, tag = undefined) => {
+    expect(describeAttribute(dictionary, encode(name, text, tag))).toBe(shown);
   });
 });

@@ -7,7 +7,7 @@ import type { Finding } from './faults.js';
 import { isServedBy, isUdp, publicUrlOf } from './listener-schema.js';
 import { isLoopback, isWildcard } from './network.js';
 import { checkApplicationPolicy, checkPolicies, checkRealms, policiesIn } from './policy-consistency.js';
-import { checkRadiusSection, checkUpstream } from './radius-consistency.js';
+import { checkForwarding, checkRadiusSection, checkSharedRecords, checkUpstream } from './radius-consistency.js';
 import type { Listener, WrittenConfig } from './schema.js';
 
 type WrittenDirectory = WrittenConfig['directories'][string];
@@ -36,6 +36,7 @@ export function* checkConsistency(config: WrittenConfig, directoryNames: string[
     ];
     yield* findings.map((finding) => ({ ...finding, path: ['applications', name, ...finding.path] }));
   }
+  yield* checkForwarding(config);
   yield* checkClientsDiffer(config, 'radius');
   yield* checkClientsDiffer(config, 'ldap');
 }
@@ -105,9 +106,12 @@ function* checkDirectories({ directories }: WrittenConfig): Generator<Finding> {
   const owners = new Map<string, { name: string; namespace: string }>();
   for (const [name, directory] of Object.entries(directories)) {
     const path = ['directories', name];
-    // A RADIUS server resolves no names, so it can share a realm with a directory that does.
+    // A RADIUS server resolves no names, so sharing a realm is no fault in it, and gets only a warning.
     if (directory.type === 'radius') {
-      for (const finding of checkUpstream(directory, directories))
+      for (const finding of [
+        ...checkUpstream(directory, directories),
+        ...checkSharedRecords(name, directory, directories),
+      ])
         yield { ...finding, path: [...path, ...finding.path] };
       continue;
     }
@@ -149,13 +153,14 @@ function namespaceOf(directory: WrittenDirectory): string {
 }
 
 function* checkWeakenings(application: WrittenApplication, { policy, directories }: WrittenConfig): Generator<Finding> {
-  if (!application.check_password && application.exempt_users)
+  const checksNothing = !application.check_password && application.pin !== 'before' && application.pin !== 'after';
+  if (checksNothing && application.exempt_users)
     yield {
       path: ['exempt_users'],
       warning: true,
       message: 'with check_password: false, these get in with nothing checked',
     };
-  if (!application.check_password && policy?.unenrolled === 'allow' && !application.policy?.unenrolled) {
+  if (checksNothing && policy?.unenrolled === 'allow' && !application.policy?.unenrolled) {
     const message =
       'with the global "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here';
     yield { path: ['check_password'], warning: true, message };

@@ -92,7 +92,9 @@ export const DEFAULT_REALM = 'default';
 
 export const realm = label
   .default(DEFAULT_REALM)
-  .describe('The set of user records that this directory owns. Two different directories need two realms.');
+  .describe(
+    'The set of user records that this directory uses. In one realm, one name is one person, so directories of different people need different realms.',
+  );
 
 export const clients = networks.describe(
   'The addresses or networks that requests come from. The most specific entry wins.',

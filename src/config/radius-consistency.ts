@@ -1,9 +1,11 @@
+import { Refusal } from '../core/errors.js';
 import { didYouMean } from '../core/suggest.js';
 import type { WrittenApplication } from './application-schema.js';
 import { isLdap } from './directory-schema.js';
 import type { Finding } from './faults.js';
 import { DEFAULT_REALM } from './fields.js';
 import type { WrittenConfig } from './schema.js';
+import type { Secret } from './secret.js';
 import type { WrittenUpstream } from './upstream-schema.js';
 import { presetOf, readsAsItself } from './vendors.js';
 
@@ -26,6 +28,64 @@ export function* checkUpstream(upstream: WrittenUpstream, directories: WrittenDi
     yield { path: ['lookup'], needs: ['directories', upstream.lookup], message };
   } else if (upstream.realm !== DEFAULT_REALM && upstream.realm !== lookup.realm) {
     yield { path: ['realm'], message: `must be left out, since the names are those of "${upstream.lookup}"` };
+  }
+}
+
+/** Paths start at the directory. Of two RADIUS directories, the later gets the warning. */
+export function* checkSharedRecords(
+  name: string,
+  upstream: WrittenUpstream,
+  directories: WrittenDirectories,
+): Generator<Finding> {
+  if (upstream.lookup !== undefined) return;
+  const names = Object.keys(directories);
+  const serversOf = ({ servers }: WrittenUpstream): string =>
+    servers
+      .map(({ url }) => url)
+      .sort()
+      .join();
+  const [rival] =
+    Object.entries(directories).find(([, other], index) => {
+      if (other.realm !== upstream.realm) return false;
+      if (other.type !== 'radius') return true;
+      return index < names.indexOf(name) && other.lookup === undefined && serversOf(other) !== serversOf(upstream);
+    }) ?? [];
+  if (rival === undefined) return;
+  const message =
+    `"${name}" and "${rival}" share user records, so one name in both has one set of second factors; ` +
+    'add "lookup" with an LDAP or local directory if they are the same people, or else a "realm" of its own';
+  yield { path: [], warning: true, message };
+}
+
+/** An Accounting-Request does not show which port its login came to. */
+export function* checkForwarding({ applications }: WrittenConfig): Generator<Finding> {
+  const forwarding = Object.entries(applications).flatMap(([name, { radius }]) =>
+    radius?.forward_accounting === undefined ? [] : [{ ...radius, name }],
+  );
+  for (const [index, one] of forwarding.entries()) {
+    const rival = forwarding
+      .slice(0, index)
+      .find(
+        (other) =>
+          other.forward_accounting !== one.forward_accounting &&
+          other.port !== one.port &&
+          other.nas_identifier === one.nas_identifier &&
+          other.clients.some(({ text }) => one.clients.some((network) => network.text === text)) &&
+          areEqual(one.secret, other.secret),
+      );
+    if (!rival) continue;
+    const message = `"${rival.name}" has the same client and secret, so that client's accounting all goes to "${rival.forward_accounting}"; tell them apart by secret or nas_identifier`;
+    yield { path: ['applications', one.name, 'radius', 'forward_accounting'], warning: true, message };
+  }
+}
+
+/** A secret that cannot be read gets a fault of its own. */
+function areEqual(one: Secret | undefined, other: Secret | undefined): boolean {
+  try {
+    return one !== undefined && one.reveal() === other?.reveal();
+  } catch (error) {
+    if (error instanceof Refusal) return false;
+    throw error;
   }
 }
 

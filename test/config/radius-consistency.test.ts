@@ -10,10 +10,18 @@ const corp = { type: 'ldap', urls: ['ldaps://192.0.2.1'], base_dn: 'dc=example,d
 const nps = { type: 'radius', servers: ['192.0.2.5'], secret: 'a' };
 const onCorp = { directories: { corp } };
 const onNps = { directories: { nps } };
-const upstream = (changes) => ({ directories: { corp, nps: { ...nps, ...changes } } });
+const upstream = (changes) => ({ directories: { corp, nps: { ...nps, lookup: 'corp', ...changes } } });
 const app = (radius, application = {}, rest = {}) => ({
   applications: { a: { ...application, radius: { clients, secret: 'a', ...radius } } },
   ...rest,
+});
+const forwarding = (changes) => ({
+  listen: ['radius://[::1]:1812', 'radius://[::1]:1645', 'radius-accounting://[::1]'],
+  directories: { nps, other: nps },
+  applications: {
+    a: { directory: 'nps', radius: { clients, secret: 'a', port: 1812, forward_accounting: 'nps' } },
+    b: { directory: 'nps', radius: { clients, secret: 'a', port: 1645, forward_accounting: 'other', ...changes } },
+  },
 });
 const overTls = { servers: ['radsec://192.0.2.5'], secret: undefined, ca_file: 'ca.pem', ...tls };
 
@@ -79,12 +87,23 @@ describe('the checks of RADIUS settings', () => {
       'change_expired_password: has no effect',
       app({ change_expired_password: true }, { check_password: false }, onCorp),
     ],
+    ['"nps" and "corp" share user records', upstream({ lookup: undefined })],
+    ['"other" and "nps" share user records', { directories: { nps, other: { ...nps, servers: ['192.0.2.6'] } } }],
+    ['b.radius.forward_accounting: "a" has the same client and secret', forwarding()],
     ['trace: shows nothing unless log_level', { log_level: 'warn', trace: { users: ['a'] } }],
   ])('warn: %s', (message, settings) => {
     expect(findings(settings)).toEqual({ faults: [], warnings: [expect.stringContaining(message)] });
   });
 
   it.each([
+    ['an upstream server in a realm of its own', upstream({ lookup: undefined, realm: 'other' })],
+    ['two views of one upstream server', { directories: { nps, other: { ...nps, pass_reply: [] } } }],
+    ['accounting that the secret tells apart', forwarding({ secret: 'b' })],
+    ['accounting that goes to one place', forwarding({ forward_accounting: 'nps' })],
+    ...['before', 'after'].map((pin) => [
+      `exemptions with a PIN ${pin} the code`,
+      app({}, { check_password: false, pin, exempt_users: ['a'] }, { policy: { unenrolled: 'allow' } }),
+    ]),
     ['RadSec upstream with no secret', upstream(overTls)],
     ['RadSec clients with no secret', app({ secret: undefined, radsec_names: ['vpn.example.org'] }, {}, radsec)],
     ['RadSec on the number of a UDP port', { ...radsec, listen: ['radius://[::1]:2083', 'radsec://[::1]'] }],
@@ -138,7 +157,7 @@ applications:
     directory: corp
     ldap: { clients: [192.0.2.20], service_accounts: ["cn=reader,ou=services,dc=example,dc=org"], repeat_window: 0s }
 `;
-  expect(findings(text)).toEqual({ faults: [], warnings: [] });
+  expect(findings(text)).toEqual({ faults: [], warnings: [expect.stringMatching(/share user.*"lookup".*"realm"/)] });
   const { faults } = findings(text, { resources: true, folder: scratchFolder('config') });
   expect(faults.filter((fault) => !fault.endsWith('there is no such file'))).toEqual([
     expect.stringContaining('NPS_SECRET'),

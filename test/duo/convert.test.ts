@@ -70,10 +70,11 @@ describe('what is carried', () => {
     ],
     [
       withVpn({ certs: 'a.pem', pkey: 'b.pem' }, 'eap'),
-      { mode: 'challenge', radius: { eap: 'local', require_message_authenticator: true } },
+      { mode: 'auto', radius: { eap: 'local', require_message_authenticator: true } },
       /copy a.pem beside/,
     ],
-    [withVpn({ allow_concat: 'False' }), { mode: 'challenge' }, /allow_concat: is false/],
+    [withVpn({ allow_concat: 'False' }), { mode: 'auto' }, /allow_concat: is false.*now also takes password,code/],
+    [withVpn({ allow_concat: false, factors: 'passcode' }), { mode: 'challenge' }, /allow_concat: .*never split/],
     [withVpn({ factors: 'phone, passcode' }), { mode: 'append' }, /makes no calls\n.*has no push/],
     [
       withVpn({ client_ip_attr: 'paloalto', pw_codec: 'latin-1' }),
@@ -159,6 +160,30 @@ describe('what is carried', () => {
     });
     expect(Object.values(directories).map(({ realm }) => realm)).toEqual([undefined, undefined, 'ad_client3']);
     expect(said).toContain('--realm ad_client3');
+  });
+
+  it('says when a RADIUS server shares user records with another first factor', () => {
+    const beside = (name, client) =>
+      convert({
+        radius_client: UPSTREAM,
+        [name]: client,
+        radius_server_auto: { ...VPN, client: 'radius_client' },
+        radius_server_auto2: { ...VPN, client: name, port: 1645 },
+      }).said;
+    expect(beside('ad_client', AD)).toMatch(/\[radius_client\]: shares user records .*"ad_client".*lookup.*realm/);
+    expect(beside('radius_client2', { ...UPSTREAM, host: 'b' })).toMatch(/shares user records .*"radius_client2"/);
+    expect(beside('radius_client2', UPSTREAM)).not.toContain('shares user records');
+  });
+
+  it('lends a section with no client the first directory without its filter', () => {
+    const { directories, applications, said } = convert({
+      radius_server_duo_only: { ...VPN, port: 1645 },
+      ...withAd({ ldap_filter: '(sn=a)' }),
+    });
+    const { user_filter, ...unfiltered } = directories.ad_client;
+    expect([applications.radius_server_auto.directory, user_filter]).toEqual(['ad_client', '(sn=a)']);
+    expect(directories[applications.radius_server_duo_only.directory]).toEqual(unfiltered);
+    expect(said).toMatch(/without any ldap_filter; its search_dn still holds/);
   });
 
   it('names the file to fill in for an encrypted secret, and is not valid without it', () => {

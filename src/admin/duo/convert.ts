@@ -50,6 +50,7 @@ export class Conversion {
     for (const section of servers) section.attempt(() => this.#read(section, doors, () => []));
     for (const section of servers) section.attempt(() => this.#add(section, doors));
     this.top.listen = listenUrls(doors.filter(({ section }) => !section.isLeftOut));
+    this.#noteSharedRecords();
     this.#listTheRest();
   }
 
@@ -73,8 +74,7 @@ export class Conversion {
     const own = named && this.#clients.get(named.name);
     const checksPassword = own !== undefined && kind !== 'duo_only';
     if (kind === 'ldap' && !checksPassword) throw new Uncarried('client', 'must name an ad_client');
-    // With no password to check, names are still looked up, so that each person keeps one set of tokens.
-    const client = own ?? [...this.#clients.values()].find(({ ldap }) => ldap);
+    const client = own ?? this.#borrowClient(section);
     const server: Server = { section, kind, checksPassword, client, dictionary: this.#dictionary };
 
     const [protocol, read] = kind === 'ldap' ? ['ldap', ldapSections] : ['radius', radiusSections];
@@ -93,6 +93,17 @@ export class Conversion {
       idleTime: kind === 'ldap' ? section.amount('idle_timeout', 1, 86_400) : undefined,
       passRequest: checksPassword && !own?.ldap ? passedAttributes(section, this.#dictionary) : undefined,
     };
+  }
+
+  /** With no password to check, names are still looked up, so that each person keeps one set of tokens. */
+  #borrowClient(section: Section): Client | undefined {
+    const client = [...this.#clients.values()].find(({ ldap }) => ldap);
+    if (!client) return undefined;
+    const message =
+      `has no ad_client, so names are looked up in [${client.section.name}], without any ldap_filter; ` +
+      'its search_dn still holds, so anyone outside that is refused';
+    section.note(undefined, message, 'directory');
+    return { ...client, directory: { ...client.directory, user_filter: undefined } };
   }
 
   #add(section: Section, doors: Door[]): void {
@@ -141,7 +152,8 @@ export class Conversion {
     const twin = [...this.directories].find(
       ([, one]) => one.sources[0] === client.section && JSON.stringify(one.settings) === JSON.stringify(settings),
     );
-    const key = twin?.[0] ?? (this.directories.has(name) ? `${name} for ${section.name}`.slice(0, 64) : name);
+    const isView = client.directory.user_filter !== this.#clients.get(name)?.directory.user_filter;
+    const key = twin?.[0] ?? (isView || this.directories.has(name) ? `${name} for ${section.name}`.slice(0, 64) : name);
     this.directories.set(key, { settings, sources: [client.section] });
     return key;
   }
@@ -157,6 +169,20 @@ export class Conversion {
       section.note(undefined, message, 'realm');
     }
     return realm;
+  }
+
+  /** The file does not say whether a RADIUS server knows the same people as another first factor. */
+  #noteSharedRecords(): void {
+    const sharing = [...this.directories].filter(([, { settings }]) => settings.realm === undefined);
+    const serversOf = ({ servers = [] }: Settings): string => [...(servers as string[])].sort().join();
+    for (const [, { settings, sources }] of sharing.filter(([, one]) => one.settings.type === 'radius')) {
+      const [rival] = sharing.find(([, other]) => serversOf(other.settings) !== serversOf(settings)) ?? [];
+      if (rival === undefined) continue;
+      const message =
+        `shares user records with the directory "${rival}", so one name in both has one set of second factors; ` +
+        'add lookup with an LDAP or local directory if they are the same people, or else a realm of its own';
+      sources[0]?.note(undefined, message, '');
+    }
   }
 
   #listTheRest(): void {

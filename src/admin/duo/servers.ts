@@ -74,17 +74,19 @@ function automaticMode(section: Section, kind: string): string {
   const factors = section.list('factors').map((factor) => factor.toLowerCase());
   if (factors.includes('phone')) section.note('factors', 'phone is not carried: Sallyport makes no calls', 'mode');
 
+  const pushes = factors.length === 0 || factors.includes('auto') || factors.includes('push');
   if (!section.flag('allow_concat', kind !== 'eap')) {
     if (kind === 'ldap') {
       throw new Uncarried('allow_concat', 'codes cannot be forbidden in a bind; to permit them, remove this option');
     }
-    const message =
-      'is false, so the password is never split: users get a prompt for a code or "push"; mode auto pushes at ' +
-      'once, but also takes password,code';
+    const message = pushes
+      ? 'is false, but the mode that pushes at once, as Duo did, now also takes password,code; mode challenge never ' +
+        'splits a password, but prompts first, which a client with a saved password cannot answer'
+      : 'is false, so the password is never split: users get a prompt for a code or "push"';
     section.note('allow_concat', message, 'mode');
-    return 'challenge';
+    return pushes ? 'auto' : 'challenge';
   }
-  if (factors.length === 0 || factors.includes('auto') || factors.includes('push')) return 'auto';
+  if (pushes) return 'auto';
   section.note('factors', 'has no push, so none is sent unasked: users append a code or "push"', 'mode');
   return 'append';
 }

@@ -20,7 +20,11 @@ export async function addUser(admin: Admin, name: string, settings: UserSettings
   await checkAliases(admin, settings.aliases);
   const added = await admin.store.write(async (tables) => {
     const { user, isNew } = await ensureRecord(admin, tables, subject);
-    if (!isNew) throw new Refusal('conflict', `the user "${user.name}" already exists; change them with "user set"`);
+    if (!isNew) {
+      const isAlias = (await tables.aliases.userIdOf(user.realm, name)) === user.id;
+      const clash = isAlias ? `"${name}" is an alias of "${user.name}"` : `the user "${user.name}" already exists`;
+      throw new Refusal('conflict', `${clash}; change them with "user set"`);
+    }
     return applySettings(admin, tables, user, settings, changes);
   });
   return { ...(await userView(admin, added)), warning: subject.warning };

@@ -57,6 +57,11 @@ describeWith(['slapd'], 'an alias of someone in a directory', () => {
     expect((await gate.login('annie', `pw,${token.next()}`)).record).toMatchObject({ reason: PASSED, userName: 'ann' });
   });
 
+  it('is named as such when someone adds it as a user', async () => {
+    await aliased('dorothy', 'dot');
+    await expect(addUser(gate.admin, 'dot', {})).rejects.toThrow('"dot" is an alias of "dorothy"');
+  });
+
   it('gives way to an entry that later takes the name', async () => {
     const token = await aliased('robert', 'rob');
     await hire('rob');

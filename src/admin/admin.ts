@@ -38,7 +38,7 @@ export function ownerOf(admin: Admin): DirectoryConfig {
   const realm = admin.realm ?? (realms.length === 1 ? realms[0] : DEFAULT_REALM);
   const inRealm = admin.config.directories.filter((directory) => directory.realm === realm);
   const owner = inRealm.find(({ type }) => type !== 'radius') ?? inRealm[0];
-  if (!owner) throw new Refusal('invalid', `choose a realm, as with --realm: ${realms.join(', ')}`);
+  if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
   return owner;
 }
 

@@ -112,7 +112,9 @@ async function resolve(
     resolveWithAliases(directory, store, application.directory.realm, name, serviceAccounts));
   if (!isDenial(found) || application.directory.type !== 'radius' || application.directory.lookup) return found;
   // With only our records to go by, a name that the configuration lists is a known spelling too.
-  const listed = application.exempt_users?.find((written) => nameKey(written) === nameKey(name));
+  const listed = application.exempt_users?.find((written) =>
+    hidesPassword ? written === name : nameKey(written) === nameKey(name),
+  );
   return listed === undefined ? found : { name: listed, aliases: [], isUnrecorded: true };
 }
 

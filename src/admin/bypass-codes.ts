@@ -1,3 +1,4 @@
+import type { CreatedCodes } from '../core/admin-views.js';
 import { FOREVER, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { issueBypassCodes, isUsableCode } from '../factors/bypass-code.js';
@@ -16,15 +17,6 @@ export interface BypassOrder {
   uses: number;
   /** A duration, a time, or `forever`. */
   valid: string;
-}
-
-export interface CreatedCodes {
-  codes: string[];
-  user: string;
-  uses: number;
-  expires: string | null;
-  new_user: boolean;
-  warning: string | null;
 }
 
 export async function createBypassCodes(

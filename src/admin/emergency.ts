@@ -1,3 +1,4 @@
+import type { EmergencyView } from '../core/admin-views.js';
 import { DAY, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
@@ -7,13 +8,6 @@ import { applicationNamed } from './explain.js';
 import { parseTime } from './user-settings.js';
 
 const LONGEST = 3 * DAY;
-
-export interface EmergencyView {
-  /** Null for every application. */
-  application: string | null;
-  until: string | null;
-  reason: string;
-}
 
 /** Makes a password alone enough, until a time that must be given. */
 export async function startEmergency(

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { passkeyDomain } from '../config/api-schema.js';
+import type { EnrolmentLink } from '../core/admin-views.js';
 import { isoTime } from '../core/clock.js';
 import type { Pairing } from '../core/device-protocol.js';
 import { Refusal } from '../core/errors.js';
@@ -23,14 +24,6 @@ import { parseTime } from './user-settings.js';
 
 /** Each is more right answers for a guesser. */
 const MAX_SELF_ENROLLED = 10;
-
-export interface EnrolmentLink {
-  url: string;
-  user: string;
-  expires: string | null;
-  new_user: boolean;
-  warning: string | null;
-}
 
 /** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
 export async function createEnrolmentLink(

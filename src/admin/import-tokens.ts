@@ -1,3 +1,4 @@
+import type { ImportReport } from '../core/admin-views.js';
 import { BadFile, Refusal } from '../core/errors.js';
 import { stageImport } from '../store/staging.js';
 import type { Tables } from '../store/tables.js';
@@ -6,14 +7,7 @@ import { oneOf } from '../wire/files/token-fields.js';
 import { readTokenFile, TOKEN_FORMATS } from '../wire/files/tokens/read-token-file.js';
 import type { TokenFile } from '../wire/files/tokens/token-file.js';
 import { type Admin, recordChange } from './admin.js';
-import {
-  checkRows,
-  ImportedNames,
-  type ImportOptions,
-  type ImportReport,
-  MAX_LOOKED_UP,
-  uniqueness,
-} from './import.js';
+import { checkRows, ImportedNames, type ImportOptions, MAX_LOOKED_UP, uniqueness } from './import.js';
 import { recordOf, type Subject } from './lookup.js';
 import { alreadyStored, sealToken, serialFor } from './tokens.js';
 

@@ -1,10 +1,11 @@
+import type { ImportReport } from '../core/admin-views.js';
 import { BadFile, Refusal } from '../core/errors.js';
 import { nameKey } from '../core/names.js';
 import { stageImport } from '../store/staging.js';
 import { type Columns, readTable } from '../wire/files/table.js';
 import { type Admin, recordChange } from './admin.js';
 import { addAliases, checkAliases } from './aliases.js';
-import { checkRows, ImportedNames, type ImportOptions, type ImportReport, uniqueness } from './import.js';
+import { checkRows, ImportedNames, type ImportOptions, uniqueness } from './import.js';
 import { recordOf } from './lookup.js';
 import { checkPasswordRules, passwordChanges } from './passwords.js';
 import { changesFor, type UserSettings } from './user-settings.js';

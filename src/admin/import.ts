@@ -11,13 +11,6 @@ export interface ImportOptions {
   onProgress?(done: number, total: number): void;
 }
 
-export interface ImportReport {
-  imported: number;
-  dry_run: boolean;
-  ignored_columns: string[];
-  warnings: string[];
-}
-
 /** Looks names up in the directory, as far as that is quick, and gathers what could not be confirmed. */
 export class ImportedNames {
   readonly #unconfirmed: string[] = [];

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Page } from '../core/admin-api.js';
+import type { ExplainedRecord } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import type { TokenState } from '../core/otp.js';
 import { explanationOf } from '../core/reasons.js';
@@ -9,7 +10,7 @@ import type { UserFilter } from '../store/user-search.js';
 import { canSee, forbidden } from './access.js';
 import { type Admin, ownerOf } from './admin.js';
 import { recordedName } from './audit.js';
-import { type AuditView, auditView, holdersOf, type TokenView, tokenView, type UserView, userView } from './views.js';
+import { auditView, holdersOf, type TokenView, tokenView, type UserView, userView } from './views.js';
 
 /** A search that has not filled its page by then gives what it has, and a cursor. */
 const TIME_FOR_A_PAGE = 120;
@@ -96,11 +97,6 @@ export function pageOfTokens(
     ]);
     return { found, next };
   });
-}
-
-export interface ExplainedRecord extends AuditView {
-  meaning: string;
-  fix: string | null;
 }
 
 export interface LogQuery extends Omit<AuditFilter, 'userId' | 'realm'> {

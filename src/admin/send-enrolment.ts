@@ -1,4 +1,5 @@
 import { kindOf } from '../core/addresses.js';
+import type { SentLink } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import type { Contact } from '../directory/directory.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
@@ -18,13 +19,6 @@ export interface SendOrder {
   channel: 'email' | 'sms';
   valid: string;
   dryRun?: boolean;
-}
-
-export interface SentLink {
-  user: string;
-  result: 'sent' | 'would_send' | 'skipped' | 'failed';
-  to: string | null;
-  cause: string | null;
 }
 
 export async function sendEnrolmentLink(admin: Admin, name: string, order: SendOrder): Promise<SentLink> {

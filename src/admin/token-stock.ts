@@ -1,3 +1,4 @@
+import type { AssignedToken } from '../core/admin-views.js';
 import { isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { isKeyType, TOKEN_TYPES } from '../core/otp.js';
@@ -13,11 +14,6 @@ import { ensureRecord, existingRecord, knownSubject, linkedSubject, warningFor }
 import { holdToken, recordForHolders, takeFromUser } from './tokens.js';
 import { parseTime } from './user-settings.js';
 import { type TokenView, tokenView } from './views.js';
-
-export interface AssignedToken extends TokenView {
-  new_user: boolean;
-  warning: string | null;
-}
 
 export async function assignToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
   // Whoever may change the user may hand them any token of the stock.

@@ -1,3 +1,4 @@
+import type { UserDetail } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { NO_PIN } from '../factors/pin.js';
 import { NO_SENT_CODES } from '../factors/sent-code.js';
@@ -10,7 +11,7 @@ import { checkAliases, replaceAliases } from './aliases.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject, recordOf } from './lookup.js';
 import { passwordChanges } from './passwords.js';
 import { changesFor, describeSettings, type UserSettings } from './user-settings.js';
-import { type BypassCodeView, bypassCodeView, type TokenView, tokenViewsOf, type UserView, userView } from './views.js';
+import { bypassCodeView, tokenViewsOf, type UserView, userView } from './views.js';
 
 const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 
@@ -125,11 +126,6 @@ export function removeUser(admin: Admin, name: string): Promise<{ username: stri
     await recordChange(admin, tables, 'user_removed', user);
     return { username: user.name };
   });
-}
-
-export interface UserDetail extends UserView {
-  tokens: TokenView[];
-  bypass_codes: BypassCodeView[];
 }
 
 export async function showUser(admin: Admin, name: string): Promise<UserDetail> {

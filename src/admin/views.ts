@@ -1,12 +1,11 @@
+import type { AuditView, BypassCodeView, TokenView, UserView } from '../core/admin-views.js';
 import { FOREVER, isoTime } from '../core/clock.js';
-import type { Algorithm, TokenState } from '../core/otp.js';
 import { isKeyType } from '../core/otp.js';
-import type { Reason, Result } from '../core/reasons.js';
 import { localGroups } from '../directory/local.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import { isPinDue } from '../factors/pin.js';
 import { isPushSuspended } from '../login/push-backoff.js';
-import { type Standing, standingOf } from '../login/standing.js';
+import { standingOf } from '../login/standing.js';
 import type { AuditRecord } from '../store/audit.js';
 import type { BypassCode } from '../store/bypass-codes.js';
 import type { Tables } from '../store/tables.js';
@@ -14,41 +13,7 @@ import { type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import type { Admin } from './admin.js';
 
-/* What administrators see of each record. These are the JSON fields of the CLI, and none holds a secret. */
-
-type Time = string | null;
-
-export interface UserView {
-  username: string;
-  realm: string;
-  status: Standing;
-  enrolled: boolean;
-  factors: string[];
-  failures: number;
-  push_suspended: boolean;
-  locked_until: Time;
-  bypass_until: Time;
-  expires: Time;
-  display_name: string | null;
-  email: string | null;
-  phone: string | null;
-  language: string | null;
-  aliases: string[];
-  /** The pinned addresses, to which codes go. */
-  code_email: string | null;
-  code_phone: string | null;
-  fallback: string | null;
-  fallback_until: Time;
-  pin: 'set' | 'due' | null;
-  /** When a sync first missed their entry. */
-  left: Time;
-  groups: string[];
-  has_password: boolean;
-  directory_id: string | null;
-  /** Only in the answer to a change. */
-  warning?: string;
-  created: Time;
-}
+export type { AuditView, BypassCodeView, TokenView, UserView };
 
 export async function userView({ store, clock, config }: Admin, user: User): Promise<UserView> {
   const now = clock();
@@ -82,27 +47,6 @@ export async function userView({ store, clock, config }: Admin, user: User): Pro
     directory_id: user.directoryId,
     created: isoTime(user.createdAt),
   };
-}
-
-export interface TokenView extends Pick<Token, 'serial' | 'label'> {
-  /** `push` is a paired device, which also shows TOTP codes. */
-  type: Token['type'] | 'push';
-  state: TokenState;
-  hardware: boolean;
-  user: string | null;
-  realm: string | null;
-  shared_with: string | null;
-  shared_realm: string | null;
-  algorithm: Algorithm | null;
-  digits: number | null;
-  period: number | null;
-  counter: number | null;
-  drift: number | null;
-  suite: string | null;
-  public_id: string | null;
-  expires: Time;
-  created: Time;
-  last_used: Time;
 }
 
 export function tokenView(token: Token, [user, sharer]: User[], now: number): TokenView {
@@ -147,26 +91,12 @@ export async function tokenViewsOf({ store: { read }, clock }: Admin, user: User
   return Promise.all(tokens.map(async (token) => tokenView(token, await holdersOf(read, token), clock())));
 }
 
-export interface BypassCodeView {
-  uses_left: number;
-  expires: Time;
-  created: Time;
-}
-
 export function bypassCodeView({ usesLeft, expiresAt, createdAt }: BypassCode): BypassCodeView {
   return {
     uses_left: usesLeft,
     expires: expiresAt === FOREVER ? null : isoTime(expiresAt),
     created: isoTime(createdAt),
   };
-}
-
-export interface AuditView
-  extends Pick<AuditRecord, 'id' | 'application' | 'factor' | 'source' | 'station' | 'realm' | 'actor' | 'hint'> {
-  time: string;
-  user: string | null;
-  result: Result;
-  reason: Reason;
 }
 
 export function auditView({

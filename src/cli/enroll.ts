@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
 import type { Admin } from '../admin/admin.js';
 import { createEnrolmentLink } from '../admin/enrolment.js';
-import { type SendOrder, type SentLink, sendEnrolmentLink, sendEnrolmentLinks } from '../admin/send-enrolment.js';
+import { type SendOrder, sendEnrolmentLink, sendEnrolmentLinks } from '../admin/send-enrolment.js';
+import type { SentLink } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { realmGroup, withAdmin } from './context.js';
 import { Exit, print, printList, wantsJson, warn } from './output.js';

@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import type { Admin } from '../admin/admin.js';
-import type { ImportOptions, ImportReport } from '../admin/import.js';
+import type { ImportOptions } from '../admin/import.js';
 import { MEBIBYTE, readBounded } from '../config/read-file.js';
+import type { ImportReport } from '../core/admin-views.js';
 import { decodeText } from '../wire/files/text.js';
 import { withAdmin } from './context.js';
 import { complain, plural, print, warn } from './output.js';

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import type { Admin } from '../admin/admin.js';
 import {
-  type AssignedToken,
   assignNextToken,
   assignToken,
   resumeToken,
@@ -12,6 +11,7 @@ import {
   unassignToken,
 } from '../admin/token-stock.js';
 import type { TokenView } from '../admin/views.js';
+import type { AssignedToken } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { withAdmin } from './context.js';
 import { print, warn } from './output.js';

@@ -1,8 +1,7 @@
+import type { Standing } from '../core/admin-views.js';
 import { FOREVER, isoTime } from '../core/clock.js';
 import type { Denial } from '../core/reasons.js';
 import type { User } from '../store/users.js';
-
-export type Standing = 'active' | 'bypass' | 'disabled' | 'expired' | 'locked';
 
 /** A user's status as it holds at `now`. */
 export function standingOf({ status, expiresAt, lockedUntil, bypassUntil, leftAt }: User, now: number): Standing {

@@ -1,9 +1,10 @@
 import { Readable } from 'node:stream';
 import { z } from 'zod';
 import type { Admin } from '../../../admin/admin.js';
-import { type ExplainedRecord, type LogQuery, pageOfLog } from '../../../admin/pages.js';
+import { type LogQuery, pageOfLog } from '../../../admin/pages.js';
 import { parseTime } from '../../../admin/user-settings.js';
 import type { Page } from '../../../core/admin-api.js';
+import type { ExplainedRecord } from '../../../core/admin-views.js';
 import { parseDuration } from '../../../core/clock.js';
 import { RESULTS } from '../../../core/reasons.js';
 import { csvRow } from '../../../wire/files/csv.js';

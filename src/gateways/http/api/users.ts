@@ -7,7 +7,7 @@ import { endFallback, grantFallback } from '../../../admin/fallback.js';
 import { importUsers } from '../../../admin/import-users.js';
 import { pageOfUsers } from '../../../admin/pages.js';
 import { setPin } from '../../../admin/pins.js';
-import { type SentLink, sendEnrolmentLink, sendEnrolmentLinks } from '../../../admin/send-enrolment.js';
+import { sendEnrolmentLink, sendEnrolmentLinks } from '../../../admin/send-enrolment.js';
 import { STATUSES, type UserSettings } from '../../../admin/user-settings.js';
 import {
   addUser,
@@ -20,6 +20,7 @@ import {
   unlockUser,
 } from '../../../admin/users.js';
 import type { LoginView } from '../../../core/admin-api.js';
+import type { SentLink } from '../../../core/admin-views.js';
 import { SECOND } from '../../../core/clock.js';
 import { CHANNELS } from '../../../core/factor-names.js';
 import { type Tracked, viewOf } from '../tracked-logins.js';

@@ -7,6 +7,13 @@ import { useAction } from '../common/hooks.js';
 
 type Prompt = Extract<PortalStep, { status: 'challenge' }>;
 
+interface Props {
+  api?: string;
+  title?: string;
+  notice?: string;
+  onDone(): Promise<void>;
+}
+
 const SEND_BY: Record<string, string> = {
   sms: 'Text me a code',
   voice: 'Call me with a code',
@@ -14,7 +21,7 @@ const SEND_BY: Record<string, string> = {
 };
 
 /** The password, then a code or a push. */
-export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<void> }): VNode {
+export function Login({ api = '/portal/api', title = 'Manage your second factors', notice, onDone }: Props): VNode {
   const [prompt, setPrompt] = useState<Prompt>();
   const [push, setPush] = useState<{ number?: number }>();
   // A prompt can be answered once, so the password is kept in order to ask for another after a slip.
@@ -24,12 +31,7 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
 
   function send(field: string, state?: string): Promise<PortalStep> {
     waiting.current = new AbortController();
-    return call(
-      'POST',
-      '/portal/api/login',
-      { username: given.current.username, field, state },
-      waiting.current.signal,
-    );
+    return call('POST', `${api}/login`, { username: given.current.username, field, state }, waiting.current.signal);
   }
 
   async function follow(step: PortalStep): Promise<void> {
@@ -118,7 +120,7 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
     );
   }
   return (
-    <Page title="Manage your second factors">
+    <Page title={title}>
       <Notice tone="plain">{notice}</Notice>
       <Card>
         <Form key="password" action={action} onSubmit={begin}>

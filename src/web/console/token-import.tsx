@@ -1,0 +1,134 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { ImportReport } from '../../core/admin-views.js';
+import type { LineFault } from '../../core/errors.js';
+import { ApiRefusal } from '../common/api.js';
+import { Button, Field, Form, Notice } from '../common/components.js';
+import { useAction } from '../common/hooks.js';
+import { api } from './api.js';
+import { Select } from './parts.js';
+import { useSession } from './session.js';
+import { counted } from './words.js';
+
+/** In Base64 this just fits the server's limit on a request. */
+const MAX_MEGABYTES = 25;
+
+/** A refusal names the command line's option for what the file needs. Each becomes a field here. */
+const QUESTIONS: [RegExp, VNode][] = [
+  [/; give --key/, <Field key="key" label="Key, in hexadecimal" name="key" type="password" isFirst />],
+  [/; give --passphrase/, <Field key="passphrase" label="Passphrase" name="passphrase" type="password" isFirst />],
+  [
+    /; give --seed-encoding/,
+    <Select
+      key="seeds"
+      label="The secrets are in"
+      name="seed_encoding"
+      required
+      choices={{ '': 'Choose…', hex: 'Hexadecimal', base32: 'Base32' }}
+    />,
+  ],
+  [/; give --user/, <Field key="user" label="User who gets the token" name="user" required={false} />],
+  [/name its encoding/, <Field key="encoding" label="Encoding, such as windows-1252" name="encoding" isFirst />],
+];
+
+/** A dry run comes first, and again after any change to the form. */
+export function TokenImport({ close }: { close(): void }): VNode {
+  const { caller, noteChange } = useSession();
+  const action = useAction();
+  const [file, setFile] = useState<File>();
+  const [asked, setAsked] = useState<VNode[]>([]);
+  const [faults, setFaults] = useState<LineFault[]>([]);
+  const [checked, setChecked] = useState<ImportReport>();
+
+  async function submit({ file: _, realm, ...answers }: Record<string, string>): Promise<void> {
+    if (!file) return;
+    if (file.size > MAX_MEGABYTES * 1e6)
+      throw new Error(`The file is over ${MAX_MEGABYTES} MB. Import it with "sallyport token import".`);
+    const given = Object.fromEntries(Object.entries(answers).filter(([, value]) => value));
+    const body = { ...given, base64: await base64Of(file), dry_run: !checked };
+    setFaults([]);
+    const report = await api<ImportReport>('POST', '/token-imports', { query: { realm }, body }).catch(noteRefusal);
+    if (report.dry_run) return setChecked(report);
+    close();
+    noteChange(`Imported ${counted(report.imported, 'token')}.`);
+  }
+
+  function noteRefusal(error: unknown): never {
+    setChecked(undefined);
+    if (!(error instanceof ApiRefusal)) throw error;
+    setFaults(error.faults);
+    const field = QUESTIONS.find(([sign]) => sign.test(error.message))?.[1];
+    if (field && !asked.includes(field)) setAsked([...asked, field]);
+    if (error.faults.length > 0)
+      throw new Error('Nothing was imported. Put these lines right, and choose the file again.');
+    throw field ? new Error(`One more thing is needed: ${error.message.replace(/; give --.*/, '.')}`) : error;
+  }
+
+  function choose(chosen?: File): void {
+    setFile(chosen);
+    setAsked([]);
+    setFaults([]);
+  }
+
+  return (
+    <Form action={action} onSubmit={submit}>
+      {faults.length > 0 && (
+        <ul class="faults" aria-label="Lines at fault">
+          {faults.map(({ line, message }) => (
+            <li key={`${line} ${message}`}>
+              Line {line}: {message}
+            </li>
+          ))}
+        </ul>
+      )}
+      <fieldset class="stack" disabled={action.isBusy} onInput={() => setChecked(undefined)}>
+        <p class="soft">
+          CSV, PSKC, or another format that the command line reads. A token with no user goes to the stock.
+        </p>
+        <Field
+          label="File"
+          name="file"
+          type="file"
+          onChange={({ currentTarget }) => choose(currentTarget.files?.[0])}
+        />
+        {caller.realms.length > 1 && (
+          <Select
+            label="Realm of its users"
+            name="realm"
+            choices={Object.fromEntries(caller.realms.map((name) => [name, name]))}
+          />
+        )}
+        {asked}
+      </fieldset>
+      {checked && <Findings report={checked} />}
+      <div class="pair">
+        <Button onClick={close}>Cancel</Button>
+        <Button type="submit" class="primary">
+          {checked ? `Import ${counted(checked.imported, 'token')}` : 'Check the file'}
+        </Button>
+      </div>
+    </Form>
+  );
+}
+
+function Findings({ report: { imported, ignored_columns, warnings } }: { report: ImportReport }): VNode {
+  return (
+    <>
+      <Notice tone="good">The file holds {counted(imported, 'token')} and no fault. Nothing is imported yet.</Notice>
+      <Notice tone="plain">
+        {ignored_columns.length > 0 && `Columns that are ignored: ${ignored_columns.join(', ')}.`}
+      </Notice>
+      <Notice tone="plain">{warnings.join(' ')}</Notice>
+    </>
+  );
+}
+
+/** The bytes go as they are, since the server knows more encodings than a guess made here. */
+function base64Of(file: File): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(String(reader.result).split(',')[1] ?? '');
+    reader.onerror = () => reject(new Error('The file cannot be read. If it has changed, choose it again.'));
+    reader.readAsDataURL(file);
+  });
+}

@@ -1,5 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { CSRF_HEADER } from '../../src/core/web-api.js';
+import { http } from '../support/http-client.js';
 import { totp } from '../support/otp.js';
 import { run, scratchFolder, start } from '../support/process.js';
 import { BUILT_COMMAND } from '../support/sallyport.js';
@@ -36,6 +38,19 @@ describe('demo', () => {
 
   it('prints a probe command that works from any folder', async () => {
     expect(await paste(`cd ${scratchFolder()} && ${printed('probe radius')}`)).toMatch(/^Access-Accept/);
+  });
+
+  it('prints the way into the console', async () => {
+    const [, url, username, password, code] = /console is at (\S+)\n.* is (\w+), .* password (\S+) .*code (\S+)/.exec(
+      demo.stdout,
+    );
+    const headers = { [CSRF_HEADER]: '1' };
+    const step = (field, state) => http(`${url}api/login`, { headers, body: { username, field, state } });
+    const accepted = await step(code, (await step(password)).json.state);
+    const [cookie] = accepted.headers['set-cookie'][0].split(';');
+    const caller = await http(`${url}api/caller`, { headers: { ...headers, cookie } });
+    expect(caller.json).toMatchObject({ user: 'bob', role: 'administrator' });
+    expect((await http(url)).text).toContain('<title>Console');
   });
 
   describeWith(['radclient', 'ldapwhoami'], "with Debian's clients", () => {

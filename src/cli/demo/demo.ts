@@ -18,7 +18,7 @@ import { probeLdap } from '../probe/ldap.js';
 import { probeRadius } from '../probe/radius.js';
 import type { ProbeResult } from '../probe/result.js';
 import { printQrCode } from '../qr.js';
-import { ALICE, startSampleDirectory } from './sample-directory.js';
+import { ALICE, BOB, startSampleDirectory } from './sample-directory.js';
 import { HOST, type Site, startSite } from './site.js';
 
 const tell = (fields: object, message: string): void => complain(`${message} ${JSON.stringify(fields)}`);
@@ -78,7 +78,9 @@ async function showLogins(admin: Admin, { ports, secret }: Site): Promise<void> 
 /** Gives the time from which logins are the reader's own. */
 async function showHowToTry(admin: Admin, { ports, secret, file }: Site): Promise<number> {
   const token = await addToken(admin, ALICE.name, {});
-  const [code] = (await createBypassCodes(admin, ALICE.name, { count: 1, uses: 100, valid: '1d' })).codes;
+  const bypassCode = async (name: string): Promise<string | undefined> =>
+    (await createBypassCodes(admin, name, { count: 1, uses: 100, valid: '1d' })).codes[0];
+  const [code, consoleCode] = [await bypassCode(ALICE.name), await bypassCode(BOB.name)];
   const { url } = await createEnrolmentLink(admin, ALICE.name, '1d');
   const since = admin.clock() + 1;
   const field = `${ALICE.password},${code}`;
@@ -96,6 +98,9 @@ async function showHowToTry(admin: Admin, { ports, secret, file }: Site): Promis
     '',
     `To try push, pair a browser on this machine at ${url}`,
     `keep it open, and log in with only ${ALICE.password}. Her portal is at ${admin.config.public_url}/portal/`,
+    '',
+    `The console is at ${admin.config.public_url}/console/`,
+    `Its administrator is ${BOB.name}, with the password ${BOB.password} and the code ${consoleCode}`,
     '',
     'Logins appear below. Ctrl-C stops the demo and removes its files.',
   );

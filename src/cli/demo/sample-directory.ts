@@ -6,20 +6,24 @@ import { Oid, ResultCode } from '../../wire/ldap/protocol.js';
 export const BASE_DN = 'dc=example,dc=org';
 export const READER = { dn: `cn=reader,ou=services,${BASE_DN}`, password: 'reader-password' };
 export const ALICE = { name: 'alice', dn: `uid=alice,ou=people,${BASE_DN}`, password: 'alice-password' };
+export const BOB = { name: 'bob', dn: `uid=bob,ou=people,${BASE_DN}`, password: 'bob-password' };
 
 const ENTRIES: { dn: string; password?: string; attributes: Record<string, string[]> }[] = [
   { dn: BASE_DN, attributes: { objectClass: ['domain'], dc: ['example'] } },
   { ...READER, attributes: { objectClass: ['person'], cn: ['reader'] } },
-  {
-    ...ALICE,
+  ...[ALICE, BOB].map((person) => ({
+    ...person,
     attributes: {
       objectClass: ['inetOrgPerson'],
-      uid: ['alice'],
-      mail: ['alice@example.org'],
+      uid: [person.name],
+      mail: [`${person.name}@example.org`],
       entryUUID: [randomUUID()],
     },
-  },
-  { dn: `cn=vpn,ou=groups,${BASE_DN}`, attributes: { objectClass: ['groupOfNames'], cn: ['vpn'], member: [ALICE.dn] } },
+  })),
+  ...Object.entries({ vpn: ALICE, admins: BOB }).map(([cn, { dn }]) => ({
+    dn: `cn=${cn},ou=groups,${BASE_DN}`,
+    attributes: { objectClass: ['groupOfNames'], cn: [cn], member: [dn] },
+  })),
 ];
 
 /** The parts of ldapjs's requests and responses that are used here; its published types lack them. */

@@ -57,6 +57,7 @@ function settings(ports: Site['ports'], directoryUrl: string, secret: string): o
     // The demo calls no other host, so its authenticator hears of a login only while it is open.
     web_push: { services: [] },
     directories: { sample },
+    console: { roles: [{ group: 'admins', role: 'administrator' }] },
     applications: {
       vpn: { allow_groups: ['vpn'], radius: { clients: [HOST], secret, reply } },
       wiki: { ldap: { clients: [HOST], service_accounts: [READER.dn] } },

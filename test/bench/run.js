@@ -3,10 +3,11 @@ import { availableParallelism, constants } from 'node:os';
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup.js';
 
-const PARTS = ['logins', 'search', 'push', 'overload', 'sync', 'million'];
+const PARTS = ['logins', 'search', 'push', 'overload', 'sync', 'million', 'console'];
 
 const USAGE = `Usage: npm run bench -- [${PARTS.join('|')}]... [--users 100000] [--rounds 3] [--count 10000]
   With no part named, all are run. --count is the number of timed logins for each server in each round.
+  The console's log has 100 records for each user.
   Needs: sudo apt-get install --no-install-recommends slapd ldap-utils freeradius freeradius-ldap postgresql`;
 
 const DEFAULTS = { users: 100_000, rounds: 3, count: 10_000 };

@@ -46,7 +46,12 @@ export function Applications({ query }: { query: Query }): VNode {
 
 function Application({ view, mayEdit }: { view: SettingView; mayEdit: boolean }): VNode {
   const { name, source, settings, faults, warnings } = view;
-  const doors = Object.entries(DOORS).filter(([key]) => key in settings);
+  const doors = Object.entries(DOORS)
+    .filter(([key]) => key in settings)
+    .map(([key, door]) => {
+      const clients = (settings[key] as { clients?: string | string[] } | null)?.clients;
+      return clients ? `${door} from ${[clients].flat().join(', ')}` : door;
+    });
   const remove = (): Promise<string> => api('DELETE', path`/applications/${name}`).then(() => `Removed ${name}.`);
   return (
     <section class="card" aria-label={name}>
@@ -64,7 +69,7 @@ function Application({ view, mayEdit }: { view: SettingView; mayEdit: boolean })
               }
             />
           </h2>
-          <p class="soft">{doors.map(([, door]) => door).join(', ')}</p>
+          <p class="soft">{doors.join('; ')}</p>
         </div>
         <div class="links">
           <a class="link" href={withQuery('#/log', { application: name })}>

@@ -90,13 +90,8 @@ function Entry({ record, showsUser }: { record: ExplainedRecord; showsUser?: boo
       {showsUser && <span class="who">{user && <UserLink name={user} realm={realm} />}</span>}
       <div class="story">
         <p>
-          <Prose text={meaning} />
+          <Prose text={meaning} /> {hint !== fix && <bdi>{hint}</bdi>}
         </p>
-        {hint && (
-          <p>
-            <bdi>{hint}</bdi>
-          </p>
-        )}
         {fix && result !== 'challenge' && (
           <p>
             <strong>Fix:</strong> <Prose text={fix} />

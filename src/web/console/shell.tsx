@@ -60,7 +60,8 @@ export function Shell({ caller, onLogOut }: { caller: Caller; onLogOut(): Promis
         ))}
       </nav>
       <p class="soft">
-        <bdi>{caller.user}</bdi>, {caller.role?.replace('help-desk', 'help desk')}
+        <bdi>{caller.user}</bdi>
+        <span class="role">, {caller.role?.replace('help-desk', 'help desk')}</span>
       </p>
       <Button class="quiet" onClick={() => leaving.run(onLogOut)}>
         Log out

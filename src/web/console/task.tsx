@@ -68,7 +68,7 @@ function TaskForm({ verb, isDangerous, perform, close, children }: TaskProps & {
     return (
       <div ref={shown} class="stack" tabIndex={-1}>
         {result}
-        <Button onClick={close}>Done</Button>
+        <Button onClick={close}>Close</Button>
       </div>
     );
   }

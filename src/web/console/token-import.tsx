@@ -89,6 +89,7 @@ export function TokenImport({ close }: { close(): void }): VNode {
           label="File"
           name="file"
           type="file"
+          onClick={forgetFile}
           onChange={({ currentTarget }) => choose(currentTarget.files?.[0])}
         />
         {caller.realms.length > 1 && (
@@ -109,6 +110,11 @@ export function TokenImport({ close }: { close(): void }): VNode {
       </div>
     </Form>
   );
+}
+
+/** A browser reports no change when the same file is chosen again, though its content may be new. */
+function forgetFile({ currentTarget }: { currentTarget: HTMLInputElement }): void {
+  currentTarget.value = '';
 }
 
 function Findings({ report: { imported, ignored_columns, warnings } }: { report: ImportReport }): VNode {

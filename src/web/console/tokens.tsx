@@ -10,11 +10,12 @@ import { TokenImport } from './token-import.js';
 import { TokenTasks } from './token-tasks.js';
 import { choicesOf, kindOf, TOKEN_STATES } from './words.js';
 
-const KINDS = { '': 'Any', true: 'Hardware', false: 'Apps and devices' };
+const KINDS = { hardware: 'Hardware', software: 'Apps and devices', any: 'Any' };
 
 export function Tokens({ query }: { query: Query }): VNode {
   const { caller } = useSession();
-  const { search, state, hardware, realm } = query;
+  const { search, state, kind = 'hardware', realm } = query;
+  const hardware = kind === 'any' ? undefined : String(kind === 'hardware');
   const list = useList<TokenView>('/tokens', { search, state, hardware, realm });
   const keepsStock = can(caller, 'helpdesk') && reachesEveryone(caller);
   return (
@@ -22,7 +23,7 @@ export function Tokens({ query }: { query: Query }): VNode {
       <div class="filters">
         <TextFilter label="Serial" name="search" query={query} />
         <ChoiceFilter label="State" name="state" query={query} choices={{ '': 'Any', ...choicesOf(TOKEN_STATES) }} />
-        <ChoiceFilter label="Kind" name="hardware" query={query} choices={KINDS} />
+        <ChoiceFilter label="Kind" name="kind" query={query} choices={KINDS} />
         <RealmFilter query={query} />
         {keepsStock && can(caller, 'write') && (
           <Opener label="Import" title="Import tokens" look="primary">
@@ -44,7 +45,7 @@ export function Tokens({ query }: { query: Query }): VNode {
             ...(keepsStock && { Actions: (token: TokenView) => !token.user && <TokenTasks token={token} /> }),
           }}
         />
-        <ListEnd list={list} ifEmpty="No token matches." />
+        <ListEnd list={list} ifEmpty={hardware ? 'No token of this kind matches.' : 'No token matches.'} />
       </Card>
     </>
   );

@@ -73,7 +73,7 @@ function Status({ user }: { user: UserDetail }): VNode {
       <p>
         <Badge is={STANDINGS[user.status]} /> {inPlainWords(user)}
       </p>
-      {user.failures > 0 && <p class="soft">{counted(user.failures, 'wrong code')} since the last login.</p>}
+      {user.failures > 0 && <p class="soft">{counted(user.failures, 'wrong code')} in a row.</p>}
       <Notice>
         {user.push_suspended &&
           'Push is off, since a request was reported as fraud. Have the password changed, then unlock.'}

@@ -43,12 +43,14 @@ const FACTORS: Record<string, string> = {
   bypass_code: 'bypass code',
 };
 
+const KINDS: Record<string, string> = { push: 'Paired device', passkey: 'Passkey', certificate: 'Certificate' };
+
 export function factorName(factor: string): string {
   return FACTORS[factor] ?? factor;
 }
 
 export function kindOf({ type, hardware }: TokenView): string {
-  return type === 'push' ? 'Paired device' : `${hardware ? 'Hardware token' : 'App'}, ${factorName(type)}`;
+  return KINDS[type] ?? `${hardware ? 'Hardware token' : 'App'}, ${factorName(type)}`;
 }
 
 export function choicesOf(labels: Labels<string>): Record<string, string> {

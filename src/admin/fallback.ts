@@ -2,7 +2,7 @@ import { kindOf } from '../core/addresses.js';
 import { DAY, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Channel } from '../core/factor-names.js';
-import { PINNED } from '../factors/sent-code.js';
+import { fallbackAddress, PINNED } from '../factors/sent-code.js';
 import { addressesOf } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
 import { type Admin, messengerOf, recordChange } from './admin.js';
@@ -49,8 +49,9 @@ export async function grantFallback(
       user,
       `By ${channel} to ${to}, until ${isoTime(fallbackUntil)}.`,
     );
-    const current = (user[PINNED[kind]] ?? to) === to ? user : await revokeTrust(tables, user, now);
-    return tables.users.change(current, { fallbackChannel: channel, fallbackUntil, [PINNED[kind]]: to });
+    const isSameAddress = (fallbackAddress(user, kind, now) ?? user[PINNED[kind]] ?? to) === to;
+    const current = isSameAddress ? user : await revokeTrust(tables, user, now);
+    return tables.users.change(current, { fallbackChannel: channel, fallbackUntil, fallbackTo: to });
   });
   const counts = admin.config.applications.some(
     ({ policy }) => policy.factors.includes('fallback') || policy.factors.includes(channel),
@@ -67,6 +68,7 @@ export async function endFallback(admin: Admin, name: string): Promise<UserView>
     return tables.users.change(await revokeTrust(tables, user, admin.clock()), {
       fallbackChannel: null,
       fallbackUntil: null,
+      fallbackTo: null,
     });
   });
   return userView(admin, changed);

@@ -1,15 +1,20 @@
+import { setImmediate } from 'node:timers/promises';
 import type { ImportReport } from '../core/admin-views.js';
 import { BadFile, Refusal } from '../core/errors.js';
+import { nameKey } from '../core/names.js';
 import { stageImport } from '../store/staging.js';
 import type { Tables } from '../store/tables.js';
+import { unsealSeed } from '../store/tokens.js';
 import { SEED_ENCODINGS } from '../wire/files/seeds.js';
 import { oneOf } from '../wire/files/token-fields.js';
 import { readTokenFile, TOKEN_FORMATS } from '../wire/files/tokens/read-token-file.js';
 import type { TokenFile } from '../wire/files/tokens/token-file.js';
 import { type Admin, recordChange } from './admin.js';
-import { checkRows, ImportedNames, type ImportOptions, MAX_LOOKED_UP, uniqueness } from './import.js';
+import { checkRows, ImportedNames, type ImportOptions, MAX_LOOKED_UP, readableRows, uniqueness } from './import.js';
 import { recordOf, type Subject } from './lookup.js';
 import { alreadyStored, sealToken, serialFor } from './tokens.js';
+
+const SEEDS_AT_ONCE = 2000;
 
 export interface TokenImportOptions extends ImportOptions {
   /** By default it is recognised from the content. */
@@ -29,12 +34,13 @@ export interface TokenImportOptions extends ImportOptions {
 export async function importTokens(admin: Admin, text: string, options: TokenImportOptions): Promise<ImportReport> {
   const { store, clock } = admin;
   const { dryRun = false, onProgress } = options;
-  const file = await readFile(text, options, clock());
+  const file = await readableRows(readFile(text, options, clock()));
 
   const names = new ImportedNames(admin, file.rows.length);
   // Staging finds a stored serial too, but stops at the first. A dry run lists them all, however large the file.
   const checksSerials = dryRun || file.rows.length <= MAX_LOOKED_UP;
   const requireUnique = uniqueness('token');
+  const seeds = file.rows.some(({ item }) => item.spec.isHardware) ? await hardwareSeeds(admin) : undefined;
   const items = await checkRows(file, async ({ username, spec }, line) => {
     const name = options.user ?? username;
     const subject = name === undefined ? undefined : await names.subject(name);
@@ -43,6 +49,10 @@ export async function importTokens(admin: Admin, text: string, options: TokenImp
     requireUnique(serial, line);
     if (checksSerials && (await store.read.tokens.bySerial(serial)))
       throw new Refusal('conflict', alreadyStored(spec, serial));
+    const twin = spec.isHardware ? seeds?.get(spec.seed.toString('base64')) : undefined;
+    if (twin !== undefined && twin !== serial)
+      throw new Refusal('conflict', `${twin} has the same secret, so each code would pass twice; see "token share"`);
+    if (spec.isHardware) seeds?.set(spec.seed.toString('base64'), serial);
     return { subject, spec, serial, line };
   });
 
@@ -61,6 +71,9 @@ export async function importTokens(admin: Admin, text: string, options: TokenImp
   }
   const expired = items.filter(({ spec }) => spec.expiresAt !== undefined && spec.expiresAt <= clock()).length;
   const warnings = [...(file.warnings ?? []), ...names.warnings];
+  const named = file.rows[0]?.item.username;
+  if (options.user !== undefined && named !== undefined && nameKey(named) !== nameKey(options.user))
+    warnings.push(`The file names ${named}, and --user gives the token to ${options.user}.`);
   if (expired > 0) warnings.push(`Expired already: ${expired} of ${items.length}. "token expire" sets another date.`);
   return { imported: items.length, dry_run: dryRun, ignored_columns: file.ignored ?? [], warnings };
 }
@@ -76,6 +89,18 @@ async function readFile(text: string, options: TokenImportOptions, now: number):
   if (user !== undefined && file.rows.length > 1)
     throw new Refusal('invalid', `--user is for a file with one token, and this has ${file.rows.length}`);
   return file;
+}
+
+/** The serial for each seed. A spreadsheet that drops leading zeros makes one token look like another. */
+async function hardwareSeeds({ store }: Admin): Promise<Map<string, string>> {
+  const serials = new Map<string, string>();
+  for (let after: number | undefined = 0; after !== undefined; ) {
+    const { tokens, next } = await store.read.tokens.search(after, { hardware: true }, SEEDS_AT_ONCE);
+    for (const token of tokens) serials.set(unsealSeed(store.vault, token).toString('base64'), token.serial);
+    after = next;
+    await setImmediate();
+  }
+  return serials;
 }
 
 async function stagedUserId(

@@ -5,7 +5,7 @@ import { stageImport } from '../store/staging.js';
 import { type Columns, readTable } from '../wire/files/table.js';
 import { type Admin, recordChange } from './admin.js';
 import { addAliases, checkAliases } from './aliases.js';
-import { checkRows, ImportedNames, type ImportOptions, uniqueness } from './import.js';
+import { checkRows, ImportedNames, type ImportOptions, readableRows, uniqueness } from './import.js';
 import { recordOf } from './lookup.js';
 import { checkPasswordRules, passwordChanges } from './passwords.js';
 import { changesFor, type UserSettings } from './user-settings.js';
@@ -46,7 +46,7 @@ export async function importUsers(
   { dryRun = false, onProgress }: ImportOptions,
 ): Promise<ImportReport> {
   const { store, clock } = admin;
-  const table = await readTable(text, {
+  const reading = readTable(text, {
     columns: COLUMNS,
     required: ['username'],
     read({ username = '', groups, name, status, aliases, password_hash, ...rest }) {
@@ -70,6 +70,7 @@ export async function importUsers(
     },
   });
 
+  const table = await readableRows(reading);
   const names = new ImportedNames(admin, table.rows.length);
   const requireUnique = uniqueness('user');
   const items = await checkRows(table, async ({ username, ...item }, line) => {
@@ -86,7 +87,12 @@ export async function importUsers(
     }
     return { ...item, subject, line };
   });
-  const report = { imported: items.length, dry_run: dryRun, ignored_columns: table.ignored, warnings: names.warnings };
+  const report = {
+    imported: items.length,
+    dry_run: dryRun,
+    ignored_columns: table.ignored ?? [],
+    warnings: names.warnings,
+  };
   if (dryRun) return report;
 
   for (let at = 0; at < items.length; at += HASHES_AT_ONCE) {

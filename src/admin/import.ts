@@ -1,10 +1,17 @@
 import { BadFile, type LineFault, Refusal } from '../core/errors.js';
 import { noteFault } from '../wire/files/faults.js';
-import type { Table } from '../wire/files/table.js';
+import { BadRows, type Table } from '../wire/files/table.js';
 import { type Admin, hasEntries } from './admin.js';
 import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
 export const MAX_LOOKED_UP = 5000;
+
+interface ReadRows<Item> {
+  rows: Table<Item>['rows'];
+  ignored?: string[];
+  warnings?: string[];
+  faults?: LineFault[];
+}
 
 export interface ImportOptions {
   dryRun?: boolean;
@@ -45,14 +52,24 @@ export class ImportedNames {
   }
 }
 
+/** Goes on with the rows that could be read. `checkRows` then reports the others too. */
+export async function readableRows<Item>(reading: Promise<ReadRows<Item>>): Promise<ReadRows<Item>> {
+  try {
+    return await reading;
+  } catch (error) {
+    if (!(error instanceof BadRows)) throw error;
+    return { rows: error.rows, faults: error.faults };
+  }
+}
+
 /** Runs `check` on every row before anything is written, and reports all the refusals together. */
 export async function checkRows<Item, Checked>(
-  { rows }: Pick<Table<Item>, 'rows'>,
+  { rows, faults: earlier = [] }: ReadRows<Item>,
   check: (item: Item, line: number) => Promise<Checked>,
 ): Promise<Checked[]> {
-  if (rows.length === 0) throw new BadFile([{ line: 1, message: 'there is a header, but no rows' }]);
+  if (rows.length + earlier.length === 0) throw new BadFile([{ line: 1, message: 'there is a header, but no rows' }]);
   const checked: Checked[] = [];
-  const faults: LineFault[] = [];
+  const faults = [...earlier];
   for (const { item, line } of rows) {
     try {
       checked.push(await check(item, line));
@@ -60,7 +77,7 @@ export async function checkRows<Item, Checked>(
       noteFault(faults, line, error);
     }
   }
-  if (faults.length > 0) throw new BadFile(faults);
+  if (faults.length > 0) throw new BadFile(faults.sort((one, other) => one.line - other.line));
   return checked;
 }
 

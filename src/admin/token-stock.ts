@@ -4,6 +4,7 @@ import { Refusal } from '../core/errors.js';
 import { isKeyType, TOKEN_TYPES } from '../core/otp.js';
 import { tokenCredential } from '../factors/tokens.js';
 import { revokeTrust } from '../login/revoke.js';
+import { standingOf } from '../login/standing.js';
 import type { Tables } from '../store/tables.js';
 import { isUsableToken, type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
@@ -129,7 +130,11 @@ async function giveToken(
     const view = await viewOf(admin, tables, await give(tables, user));
     const sharing = view.shared_with === null ? '' : `, shared with ${view.user}`;
     await recordChange(admin, tables, 'token_assigned', user, `Serial ${view.serial}${sharing}.`);
-    return { ...view, new_user: isNew, warning: warningFor(admin, subject, user) };
+    const isBarred = standingOf(user, admin.clock()) === 'disabled';
+    const warning = isBarred
+      ? `${user.name} is disabled, and cannot log in with it.`
+      : warningFor(admin, subject, user);
+    return { ...view, new_user: isNew, warning };
   });
 }
 

@@ -39,6 +39,7 @@ export async function userView({ store, clock, config }: Admin, user: User): Pro
     code_email: user.codeEmail,
     code_phone: user.codePhone,
     fallback: hasFallback ? user.fallbackChannel : null,
+    fallback_to: hasFallback ? user.fallbackTo : null,
     fallback_until: hasFallback ? isoTime(user.fallbackUntil) : null,
     pin: isPinDue(user, config.pins, now) ? 'due' : user.sealedPin && 'set',
     left: isoTime(user.leftAt),

@@ -88,7 +88,9 @@ export function addUserCommands(program: Command): void {
     'reset',
     resetUser,
     ({ username }) => `Removed the second factors of ${username}, who is now unenrolled.`,
-  ).description("remove all of a user's second factors");
+  ).description(
+    "remove all of a user's second factors; hardware tokens return to the stock, so suspend a lost one first",
+  );
 
   addSecretOptions(
     onUser('pin', pin, ({ username, pin: state }) => `${username} ${PIN_STATES[state ?? 'none']}`),
@@ -106,9 +108,9 @@ export function addUserCommands(program: Command): void {
     )
     .addOption(new Option('--remove', 'leave them without one').conflicts(['pin', 'pinFile', 'temporary', 'ask']));
 
-  onUser('fallback', fallback, ({ username, fallback: by, fallback_until, code_email, code_phone }) =>
+  onUser('fallback', fallback, ({ username, fallback: by, fallback_until, fallback_to }) =>
     by
-      ? `Until ${fallback_until}, ${username} can type "${by}" for a code to ${by === 'email' ? code_email : code_phone}.`
+      ? `Until ${fallback_until}, ${username} can type "${by}" for a code to ${fallback_to}.`
       : `${username} has no fallback now.`,
   )
     .description('let someone who has lost their token use sent codes for a while')

@@ -82,7 +82,9 @@ function gatewaySchema(baseDir: string) {
 export function deliverySchema(baseDir: string) {
   return z.strictObject({
     mail: mailSchema(baseDir).optional(),
-    sms: gatewaySchema(baseDir).optional(),
+    sms: gatewaySchema(baseDir)
+      .optional()
+      .describe('The gateway for text messages; its keys are listed under its `type`.'),
     voice: gatewaySchema(baseDir)
       .optional()
       .meta({ title: 'gateway', description: 'Reads a code out in a call. The keys are those of `sms`.' }),

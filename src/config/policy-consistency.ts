@@ -8,6 +8,8 @@ import type { WrittenPolicy } from './policy-schema.js';
 import type { WrittenRule } from './rule-schema.js';
 import type { WrittenConfig } from './schema.js';
 
+const SENT_FACTORS: FactorName[] = [...CHANNELS, 'fallback'];
+
 /** Every policy in the file, those of groups too. */
 export function policiesIn({
   policy,
@@ -47,6 +49,8 @@ export function* checkPolicies(config: WrittenConfig): Generator<Finding> {
       yield* checkChannels(at, rule.factors ?? rule.steps?.flat(), config);
       if ((rule.countries || rule.except_countries || rule.impossible_travel) && !config.geoip_file)
         yield { path: at, needs: ['geoip_file'], message: 'needs geoip_file' };
+      if (inDifferentSteps(rule, 'sms', 'voice'))
+        yield { path: at, warning: true, message: 'has sms and voice as two steps, and one phone number passes both' };
       if (isUnconditional(rule) && index + 1 < (policy.rules?.length ?? 0))
         yield { path: at, warning: true, message: 'matches every login, so the rules after it are never reached' };
       if (isUnconditional(rule) && rule.action === 'allow' && !path.includes('groups'))
@@ -81,6 +85,18 @@ function* checkPasskeys(config: WrittenConfig): Generator<Finding> {
 
 function isUnconditional({ name, action, factors, steps, ...conditions }: WrittenRule): boolean {
   return Object.keys(conditions).length === 0;
+}
+
+function inDifferentSteps({ steps = [] }: WrittenRule, one: FactorName, other: FactorName): boolean {
+  return steps.some((step) => step.includes(one) && !step.includes(other)) && steps.flat().includes(other);
+}
+
+/** With no prompt, a login can pass a code typed with the password and then a push, and no other row of factors. */
+function needsPrompts({ rules = [], groups = [] }: WrittenPolicy = {}): boolean {
+  return (
+    rules.some(({ steps = [] }) => steps.length > 2 || (steps.length === 2 && !steps.flat().includes('push'))) ||
+    groups.some(needsPrompts)
+  );
 }
 
 function* checkChannels(
@@ -120,6 +136,16 @@ export function* checkApplicationPolicy(
     const message = 'whoever a global rule or group policy allows gets in here with nothing checked';
     yield { path: ['check_password'], warning: true, message };
   }
+  const applying = [application.policy, policies[use_policy ?? ''], policy];
+  const factors = applying.find((one) => one?.factors)?.factors;
+  if (pin === 'positional' && !check_password && !factors?.every((name) => SENT_FACTORS.includes(name))) {
+    const message = "guards only sent codes, so a token's code alone gets in; limit policy.factors to channels";
+    yield { path: ['pin'], warning: true, message };
+  }
+  if (application.ldap && applying.some(needsPrompts)) {
+    const message = 'a bind has no prompts, so nobody passes a rule here whose steps are not a code and then push';
+    yield { path: ['ldap'], warning: true, message };
+  }
   if (application.realms && application.ldap)
     yield {
       path: ['realms'],
@@ -128,8 +154,7 @@ export function* checkApplicationPolicy(
 
   const namesGroups = (one?: WrittenPolicy): boolean =>
     Boolean(one?.groups?.length || one?.rules?.some((rule) => rule.groups || rule.except_groups));
-  if (group_policies.length === 0 && ![policy, policies[use_policy ?? ''], application.policy].some(namesGroups))
-    return;
+  if (group_policies.length === 0 && !applying.some(namesGroups)) return;
   const message = 'policy names groups, and a RADIUS server has none; give its directory a lookup';
   if (!hasGroups) yield { path: ['directory'], needs: ['directories'], message };
   for (const [realm, name] of Object.entries(application.realms ?? {})) {

@@ -51,7 +51,7 @@ export const ruleSchema = z
     impossible_travel: flag
       .optional()
       .describe(
-        "With `true`, matches if the user's last login was further away than a flight could have covered since.",
+        "Only `true` is allowed. Matches if the user's last login was further away than a flight could have covered since.",
       ),
     days: listOf(z.enum(DAYS)).optional().describe('Matches on these days, in `time_zone`.'),
     hours: hours

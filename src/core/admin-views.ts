@@ -27,6 +27,7 @@ export interface UserView {
   code_email: string | null;
   code_phone: string | null;
   fallback: string | null;
+  fallback_to: string | null;
   fallback_until: Time;
   pin: 'set' | 'due' | null;
   /** When a sync first missed their entry. */

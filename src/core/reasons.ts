@@ -145,7 +145,7 @@ export const DENIAL_REASONS = {
   },
   no_usable_factor: {
     meaning: 'The user was enrolled, and has no second factor left.',
-    fix: 'Run `sallyport token add`, `sallyport bypass-code create` or `sallyport user reset`.',
+    fix: 'Run `sallyport token resume` for a suspended token; else `token add`, `bypass-code create` or `user reset`.',
   },
   factor_required: {
     meaning: 'The password was right, no code came with it, and there was no way to ask for one.',
@@ -154,7 +154,7 @@ export const DENIAL_REASONS = {
   factor_unavailable: { meaning: 'The user asked for a kind of second factor that they do not have.' },
   wrong_code: {
     meaning: 'The code matches none of the tokens.',
-    fix: "Check both clocks: the phone's and the server's.",
+    fix: "If it recurs, check the phone's and the server's clocks, or run `sallyport token resync`.",
   },
   code_replayed: { meaning: 'The code, or a later one, has already been used.', fix: 'Wait for the next code.' },
   code_expired: { meaning: 'The bypass code or sent code is past its validity period.' },

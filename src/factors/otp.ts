@@ -1,7 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import { NodeCryptoPlugin } from '@otplib/plugin-crypto-node';
 import { createGuardrails, generateSync } from 'otplib';
-import { SECOND } from '../core/clock.js';
+import { isoTime, SECOND } from '../core/clock.js';
 import { MAX_SEED_BYTES, MIN_SEED_BYTES, type OtpSettings } from '../core/otp.js';
 import { type Token, unsealSeed } from '../store/tokens.js';
 import type { Credential, FactorContext } from './factor.js';
@@ -51,7 +51,7 @@ export function otpCredential(token: Token, { tables, vault, now }: FactorContex
     check(code) {
       const step = findStep(token, unsealSeed(vault, token), code, now);
       if (step === undefined) return undefined;
-      if (step < token.counter) return { denied: 'code_replayed' };
+      if (step < token.counter) return { denied: 'code_replayed', hint: spentAhead(token, step) };
       const { drift, clockOffset } = clockAfter(token, step, now);
       return { spend: () => tables.tokens.spend(token, step, drift, now, clockOffset) };
     },
@@ -66,6 +66,12 @@ export function otpCredential(token: Token, { tables, vault, now }: FactorContex
       return { spend: () => tables.tokens.spend(token, start + 1, 0, now, clockOffset) };
     },
   };
+}
+
+/** RFC 6238 section 5.2: codes that were used while the clock ran ahead will come round again, so they stay spent. */
+function spentAhead({ type, counter, period }: Token, step: number): string | undefined {
+  if (type !== 'totp' || counter - step <= MAX_DRIFT_STEPS) return undefined;
+  return `The token was used while its clock ran ahead, so its codes are spent until ${isoTime(counter * period * SECOND)}. Give a bypass code for that time, or a new token.`;
 }
 
 /** The unspent step, far and wide, from which the token shows these codes in a row. */

@@ -13,6 +13,7 @@ export const NO_SENT_CODES = {
   sentCode: null,
   fallbackChannel: null,
   fallbackUntil: null,
+  fallbackTo: null,
 };
 
 /** The one code that a user has been sent. It is kept in their row, which a login holds while it spends it. */
@@ -48,6 +49,13 @@ export function lastSentCode({ sentCode }: User): SentCode | undefined {
   return sentCode === null ? undefined : JSON.parse(sentCode);
 }
 
+export function fallbackAddress(user: User, kind: AddressKind, now: number): string | undefined {
+  const { fallbackChannel, fallbackUntil, fallbackTo } = user;
+  const isInForce =
+    fallbackChannel !== null && kindOf(fallbackChannel as Channel) === kind && (fallbackUntil ?? 0) > now;
+  return (isInForce && fallbackTo) || undefined;
+}
+
 /** One credential for each way in which a code can reach the user. */
 export function sentCodes(
   user: User,
@@ -57,9 +65,10 @@ export function sentCodes(
   return CHANNELS.flatMap((channel) => {
     if (!messenger.offers(channel)) return [];
     const kind = kindOf(channel);
-    const to = messenger.reachable(channel, user[PINNED[kind]] ?? unpinned?.[kind]);
+    const standIn = fallbackAddress(user, kind, context.now);
+    const to = messenger.reachable(channel, standIn ?? user[PINNED[kind]] ?? unpinned?.[kind]);
     if (!to) return [];
-    const isFallback = user.fallbackChannel === channel && (user.fallbackUntil ?? 0) > context.now;
+    const isFallback = standIn !== undefined && user.fallbackChannel === channel;
     return [channel, ...(isFallback ? ['fallback'] : [])].map((factor) => ({
       factor,
       isUsable: true,

@@ -67,7 +67,7 @@ export async function checkCode(login: Case): Promise<Ruling> {
           denied: 'factor_not_allowed',
           hint: `The code is of the kind ${barred.factor}, and one of ${login.stepsLeft.flat().join(', ')} is needed.`,
         }
-      : { ...denial, hint: mayBeRepeat ? REPEAT_ADVICE : denial.hint },
+      : { ...denial, hint: denial.hint ?? (mayBeRepeat ? REPEAT_ADVICE : undefined) },
   );
   // The first code has been counted as wrong, so this gives a guesser no extra try.
   const mayResync =

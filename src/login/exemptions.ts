@@ -6,6 +6,7 @@ import type { Case, Ruling } from './case.js';
 import { isExempt } from './first-factor.js';
 import { deny } from './outcome.js';
 import { isKeyword } from './password-field.js';
+import { channelAskedFor, whyNotSent } from './send-code.js';
 import { standingOf } from './standing.js';
 
 /* Every way in without a second factor, but for a recent one and a service account. */
@@ -52,7 +53,9 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
       denied: 'factor_not_allowed',
       hint: `${demand.rule?.title ?? 'Policy'} needs one of ${unmet.join(', ') || 'no kind that can approve details'}, and the user has none that works here.`,
     });
-  if (isEnrolled(user, held)) return deny({ denied: 'no_usable_factor' });
+  const asked = channelAskedFor(login);
+  const hint = asked && whyNotSent(login, asked);
+  if (isEnrolled(user, held)) return deny({ denied: 'no_usable_factor', hint });
 
   const mayDoWithout = !login.needsFactor && !demand.rule;
   if (mayDoWithout && policy.unenrolled === 'allow') return 'unenrolled_allowed';
@@ -60,7 +63,7 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
   // With no password checked, a link would go to anyone who can type a name.
   const { public_url } = login.site.config;
   if (policy.unenrolled !== 'enroll' || login.attempt.request.needsRole || !application.check_password || !public_url)
-    return deny({ denied: 'unenrolled' });
+    return deny({ denied: 'unenrolled', hint });
   const link = await inviteByLink(public_url, user.id, 'password', login.now + SHORT_VALIDITY, login);
   return {
     ...deny({ denied: 'enroll_link_given' }),

@@ -1,8 +1,11 @@
 import { SECOND } from '../core/clock.js';
 import type { Case, Ruling } from './case.js';
+import { addressIn } from './places.js';
 
 /** How soon a second identical bind must follow for the log to suggest `repeat_window`. */
 const SUSPECT_REPEAT_WITHIN = 10 * SECOND;
+
+const MAC_ADDRESS = /^(?!0+$)[0-9a-f]{12}$/i;
 
 export const REPEAT_ADVICE = 'If this application binds twice for one login, set `repeat_window: 10s`.';
 
@@ -51,7 +54,8 @@ function repeatMark({ vault, application, user, attempt: { request } }: Case): B
 function rememberMark({ vault, application, policy, demand, user, attempt: { request } }: Case): Buffer | undefined {
   const { remember } = policy;
   // With no password checked, the station alone would be enough to get in.
-  if (!remember || !request.station || !application.check_password) return undefined;
+  const station = remember && application.check_password ? identifying(request.station) : undefined;
+  if (!station) return undefined;
   // A login by day does not stand for the second factor that another rule wants by night.
   return vault.fingerprint(
     'remember',
@@ -59,7 +63,13 @@ function rememberMark({ vault, application, policy, demand, user, attempt: { req
     user.id,
     user.revokedAt ?? 0,
     remember,
-    request.station,
+    station,
     JSON.stringify([demand.rule?.title, demand.steps]),
   );
+}
+
+/** Some clients send a constant such as `0.0.0.0` or `unknown`, which would have a user remembered everywhere. */
+function identifying(station = ''): string | undefined {
+  const bare = station.replace(/[-:.]/g, '');
+  return addressIn(station) ?? (/[-:.a-f]/i.test(station) && MAC_ADDRESS.test(bare) ? bare.toLowerCase() : undefined);
 }

@@ -3,7 +3,14 @@ import { MINUTE } from '../core/clock.js';
 import type { Channel } from '../core/factor-names.js';
 import type { Credential } from '../factors/factor.js';
 import { pickByPin, pinOf } from '../factors/pin.js';
-import { lastSentCode, PINNED, randomDigits, type SentCode, sentFingerprint } from '../factors/sent-code.js';
+import {
+  fallbackAddress,
+  lastSentCode,
+  PINNED,
+  randomDigits,
+  type SentCode,
+  sentFingerprint,
+} from '../factors/sent-code.js';
 import type { Case, Ruling } from './case.js';
 import { ask, canPrompt, progressOf } from './challenge.js';
 import { isLastTry, LAST_TRY } from './lockout.js';
@@ -17,11 +24,11 @@ const POSITIONS = 10;
 
 /** Sends a code if the user asked for one, or has nothing else and can be prompted for it. */
 export async function requestSentCode(login: Case): Promise<Ruling> {
-  const { answer, credentials, attempt, user, now, application, vault } = login;
-  const asked = answer !== undefined && Object.hasOwn(KEYWORDS, answer) ? KEYWORDS[answer] : undefined;
+  const { credentials, attempt, user, now, application, vault } = login;
+  const asked = channelAskedFor(login);
   if (!asked && !isImplied(login)) return undefined;
   const credential = credentials.find(({ sends }) => sends && sends.channel === (asked ?? sends.channel));
-  if (!credential?.sends) return asked && deny({ denied: 'factor_unavailable', hint: whyNot(login, asked) });
+  if (!credential?.sends) return asked && deny({ denied: 'factor_unavailable', hint: whyNotSent(login, asked) });
 
   attempt.factor = credential.factor;
   const last = lastSentCode(user);
@@ -31,6 +38,10 @@ export async function requestSentCode(login: Case): Promise<Ruling> {
     !last.isSpent &&
     now < Math.min(last.expiresAt, last.sentAt + login.site.config.delivery.resend_after);
   return stands ? awaitCode(login, credential.sends, last) : send(login, credential.sends);
+}
+
+export function channelAskedFor({ answer }: Case): Channel | undefined {
+  return answer !== undefined && Object.hasOwn(KEYWORDS, answer) ? KEYWORDS[answer] : undefined;
 }
 
 function isImplied({ answer, challenge, attempt, application, credentials }: Case): boolean {
@@ -44,12 +55,16 @@ function isImplied({ answer, challenge, attempt, application, credentials }: Cas
 
 /** The code is kept only once it has left, so a dead gateway leaves an earlier one working. */
 export async function keepSentCode(login: Case): Promise<Ruling> {
-  const { stage, user, tables } = login;
+  const { stage, user, tables, now } = login;
   if (stage?.at !== 'code_sent') return undefined;
-  const pinned = PINNED[kindOf(stage.sent.channel)];
+  const kind = kindOf(stage.sent.channel);
   if (!login.credentials.some(({ sends }) => sends?.to === stage.to))
     return deny({ denied: 'challenge_invalid', hint: 'The address was changed while the code was on its way.' });
-  await tables.users.change(user, { sentCode: JSON.stringify(stage.sent), [pinned]: stage.to });
+  const isFallback = fallbackAddress(user, kind, now) !== undefined;
+  // A fallback's address is not pinned, and its code ends with it.
+  const expiresAt = Math.min(stage.sent.expiresAt, (isFallback && user.fallbackUntil) || Number.POSITIVE_INFINITY);
+  const sentCode = JSON.stringify({ ...stage.sent, expiresAt });
+  await tables.users.change(user, isFallback ? { sentCode } : { sentCode, [PINNED[kind]]: stage.to });
   return awaitCode(login, { channel: stage.sent.channel, to: stage.to }, stage.sent);
 }
 
@@ -91,18 +106,18 @@ function send(login: Case, { channel, to }: Destination): Ruling {
   };
 }
 
-async function awaitCode(login: Case, { to }: Destination, { expiresAt }: SentCode): Promise<Ruling> {
+async function awaitCode(login: Case, { to, channel }: Destination, { expiresAt }: SentCode): Promise<Ruling> {
   const isPositional = usesPositions(login) && login.user.sealedPin;
-  const lead = `${isLastTry(login) ? `${LAST_TRY} ` : ''}${isPositional ? 'Ten digits were' : 'A code was'} sent to ${maskAddress(to)}.`;
+  const lead = `${isLastTry(login) ? `${LAST_TRY} ` : ''}${isPositional ? 'Ten digits were' : 'A code was'} sent${channel === 'voice' ? ' in a call' : ''} to ${maskAddress(to)}.`;
   if (!canPrompt(login.attempt)) return { ...deny({ denied: 'code_sent' }), message: `${lead} Log in again with it.` };
   const prompt = `${lead} Enter ${isPositional ? 'those at the positions of your PIN' : 'it'}: `;
   return ask(login, 'code_requested', prompt, undefined, expiresAt);
 }
 
-function whyNot({ site: { messenger }, held, person, user }: Case, channel: Channel): string {
+export function whyNotSent({ site: { messenger }, held, person, user, stepsLeft }: Case, channel: Channel): string {
   const kind = kindOf(channel);
   if (!messenger.offers(channel)) return `\`delivery\` has no way to send by ${channel}.`;
-  if (held.some(({ sends }) => sends?.channel === channel))
+  if (!stepsLeft.flat().includes(channel) || held.some(({ sends }) => sends?.channel === channel))
     return `Policy does not count ${channel} for this login; see \`factors\`.`;
   const fix = `Run \`sallyport user set --${kind}\`.`;
   const written = user[PINNED[kind]] ?? person.identity.contact?.[kind];

@@ -49,6 +49,8 @@ export interface User extends UserDetails {
   /** A channel that an administrator has opened for a while. */
   fallbackChannel: string | null;
   fallbackUntil: number | null;
+  /** Stands in for the pinned address while the fallback lasts. */
+  fallbackTo: string | null;
   /** These three are JSON. */
   sentCode: string | null;
   lastPlace: string | null;
@@ -92,6 +94,7 @@ const FIELDS = selectList([
   'pinSetAt',
   'fallbackChannel',
   'fallbackUntil',
+  'fallbackTo',
   'sentCode',
   'lastPlace',
   'passwordHistory',

@@ -244,6 +244,23 @@ describe('a sent code over RADIUS', () => {
     ]);
   });
 
+  it('leaves no address behind when a fallback ends, even where policy counts the channel', async () => {
+    const user = await site.newUser();
+    expect((await site.login(user.name, `${user.password},sms`)).hint).toContain('The user has no phone');
+    await grantFallback(site.admin, user.name, { channel: 'sms', until: '1h', to: newNumber() });
+    expect((await site.login(user.name, `${user.password},sms`)).reason).toBe('code_requested');
+    site.advance(HOUR);
+    expect((await site.login(user.name, `${user.password},sms`)).reason).toBe('factor_unavailable');
+  });
+
+  it('names the missing number when a user who has nothing else asks for a code', async () => {
+    const user = await site.newUser({ token: false });
+    expect(await site.login(user.name, `${user.password},sms`)).toMatchObject({
+      reason: 'unenrolled',
+      hint: expect.stringContaining('The user has no phone'),
+    });
+  });
+
   describe('with a positional PIN', () => {
     const options = { application: 'swivel' };
 

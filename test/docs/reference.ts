@@ -78,7 +78,7 @@ function sections(schema, path, variant = '') {
   const collect = (object, prefix) => {
     for (const [key, child] of Object.entries(object.properties)) {
       const inner = innerObject(child);
-      if (inner && (inner.suffix || path === '' || Object.keys(child.properties).length > 4)) {
+      if (inner && (inner.suffix || path === '' || child.oneOf || Object.keys(child.properties).length > 4)) {
         nested.push(...sections(inner.schema, `${path && `${path}.`}${prefix}${key}${inner.suffix}`));
         if (!child.description) continue;
       } else if (inner) {
@@ -100,6 +100,7 @@ function sections(schema, path, variant = '') {
 function innerObject(schema) {
   if (schema.title) return undefined;
   if (schema.properties) return { schema, suffix: '' };
+  if (schema.oneOf?.every((one) => one.properties)) return { schema, suffix: '' };
   const item = schema.items ?? schema.additionalProperties;
   const holdsObjects = item?.properties || item?.oneOf || item?.anyOf?.some((one) => one.properties);
   return holdsObjects && !item.title ? { schema: item, suffix: schema.items ? '[]' : '.NAME' } : undefined;

@@ -15,6 +15,8 @@ const app = (application, rest) => ({
 const own = { type: 'local' };
 const nps = { type: 'radius', servers: ['127.0.0.1:1645'], secret: 'a-secret-that-is-long-enough', realm: 'other' };
 const byGroup = ruled({ groups: ['guests'], action: 'deny' });
+const sms = { type: 'http', url: 'http://127.0.0.1/send?to={to}&text={text}' };
+const directories = { own };
 const mail = { url: 'smtp://127.0.0.1', from: 'mfa@example.org' };
 
 function findings(text) {
@@ -88,4 +90,17 @@ it.each(['policy.md', 'logins.md'])('the examples of %s pass the check', (page) 
   const examples = [...readFileSync(`docs/${page}`, 'utf8').matchAll(/^```yaml\n(.*?)^```/gms)];
   expect(examples.length).toBeGreaterThan(0);
   for (const [, text] of examples) expect(findings(text)).toEqual({ faults: [], warnings: [] });
+});
+
+it.each([
+  ['one phone number passes both', { ...ruled({ steps: [['sms'], ['voice']] }), delivery: { sms, voice: sms } }],
+  ["a token's code alone gets in", app({ pin: 'positional', check_password: false }, { delivery: { sms } })],
+  [
+    'a bind has no prompts',
+    app({ ldap: { clients }, ...ruled({ steps: [['token'], ['sms']] }) }, { delivery: { sms }, directories }),
+  ],
+])('warns that %s', (text, config) => {
+  const { faults, warnings } = findings(stringify(config));
+  expect(faults).toEqual([]);
+  expect(warnings.join('\n')).toContain(text);
 });

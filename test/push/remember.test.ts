@@ -44,9 +44,16 @@ describe('remember', () => {
     ['another station', {}, { station: '198.51.100.8' }],
     ['another application', {}, { application: 'other' }],
     ['a client with no station', { station: null }, { station: null }],
+    ['a client that sends 0.0.0.0 for everyone', ...Array(2).fill({ station: '0.0.0.0' })],
+    ['a client that sends a word for everyone', ...Array(2).fill({ station: 'unknown' })],
     ['an application that checks no password', ...Array(2).fill({ application: 'factor', field: 'push' })],
   ])('does not cover %s', async (_, first, second) => {
     expect((await site.begin(await rememberedUser(first), second)).reason).toBe('push_sent');
+  });
+
+  it('knows a station by its MAC address', async () => {
+    const station = '02-00-5E-10-00-01';
+    expect(await site.attempt(await rememberedUser({ station }), { station })).toBe(REMEMBERED);
   });
 
   it('does not cover another user at the station, or follow a denial', async () => {

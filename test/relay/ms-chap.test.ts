@@ -225,7 +225,10 @@ describe('a hidden password and an upstream server that is too willing', () => {
 
   beforeAll(async () => {
     mock = await mockUpstream();
-    site = await embedPush({ directories: { nps: mock.directory({ inner_identity: 'User-Name' }) } });
+    site = await embedPush({
+      directories: { nps: mock.directory({ inner_identity: 'User-Name' }) },
+      applications: { vpn: { exempt_users: ['backup'] } },
+    });
     user = await site.newUser({ token: false, status: 'bypass' });
   });
 
@@ -283,8 +286,8 @@ describe('a hidden password and an upstream server that is too willing', () => {
     expect((await site.lastRecord()).reason).toBe('inner_identity_unknown');
   });
 
-  it('is not asked about another case of a name, since it has no lookup', async () => {
-    const [name, asked] = [user.name.toUpperCase(), mock.requests.length];
+  it.each(['record', 'exemption'])('is not asked about another case of the name in a %s', async (kind) => {
+    const [name, asked] = [kind === 'record' ? user.name.toUpperCase() : 'Backup', mock.requests.length];
     expect(await site.login(name, undefined, { attributes: msChapAttributes(name) })).toMatchObject({
       reason: 'unknown_user',
       hint: expect.stringContaining('exact spelling, case included'),

@@ -3,6 +3,7 @@ import type { ColumnTypes } from '../database.js';
 export function tickets({ bytes }: ColumnTypes): string[] {
   return [
     'ALTER TABLE pushes ADD COLUMN signature TEXT',
+    'ALTER TABLE users ADD COLUMN fallback_to TEXT',
 
     `CREATE TABLE signing_keys (id TEXT PRIMARY KEY, public_key TEXT NOT NULL, sealed_private_key ${bytes}, created_at BIGINT NOT NULL)`,
 

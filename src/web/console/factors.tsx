@@ -8,7 +8,7 @@ import type { UserApi } from './user-tasks.js';
 import { counted, factorName, kindOf, TOKEN_STATES } from './words.js';
 
 export function Factors({ user, send, mayHelp }: { user: UserDetail; send: UserApi; mayHelp: boolean }): VNode {
-  const { tokens, fallback, fallback_until } = user;
+  const { tokens, fallback, fallback_to, fallback_until } = user;
   const codes = user.bypass_codes.filter(
     ({ uses_left, expires }) => uses_left > 0 && !(expires && Date.parse(expires) < Date.now()),
   );
@@ -54,7 +54,9 @@ export function Factors({ user, send, mayHelp }: { user: UserDetail; send: UserA
           <li class="holding">
             <div>
               <strong>Fallback by {factorName(fallback)}</strong>
-              <p class="soft">Until {fallback_until && <When time={fallback_until} />}.</p>
+              <p class="soft">
+                To {fallback_to}, until {fallback_until && <When time={fallback_until} />}.
+              </p>
             </div>
             {mayHelp && <Task label="End fallback" verb="End" look="quiet" perform={endFallback} />}
           </li>

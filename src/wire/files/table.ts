@@ -29,6 +29,16 @@ export interface Table<Item> {
   ignored: string[];
 }
 
+/** Keeps the rows that could be read, so that what is wrong with those can be reported at the same time. */
+export class BadRows<Item> extends BadFile {
+  constructor(
+    faults: LineFault[],
+    readonly rows: Table<Item>['rows'],
+  ) {
+    super(faults);
+  }
+}
+
 interface Header<Name> {
   line: number;
   separator: string;
@@ -45,7 +55,7 @@ export async function readTable<Name extends string, Item>(
   checkLineLengths(text);
   const lines = topLines(text);
   const header = findHeader(lines, format);
-  if (!header) throw noHeader(format);
+  if (!header) throw noHeader(lines, format);
   const bodyStart = lines.slice(0, header.line).join('\n').length + 1;
 
   const rows: Table<Item>['rows'] = [];
@@ -73,7 +83,7 @@ export async function readTable<Name extends string, Item>(
     const tooLong = error.code === 'CSV_MAX_RECORD_SIZE';
     faults.push({ line, message: tooLong ? ROW_TOO_LONG : 'a quote is out of place or never closed' });
   }
-  if (faults.length > 0) throw new BadFile(faults);
+  if (faults.length > 0) throw new BadRows(faults, rows);
   return { rows, ignored: header.ignored };
 }
 
@@ -126,7 +136,16 @@ function missingFrom<Name extends string>(
   return required.find((name) => !has(name) && !has(standIns?.[name] ?? name));
 }
 
-function noHeader<Name extends string>({ required, standIns }: TableFormat<Name, unknown>): BadFile {
+/** It quotes no cell, since a file with no header has secrets in its first line. */
+function noHeader<Name extends string>(lines: string[], format: TableFormat<Name, unknown>): BadFile {
+  const { required, standIns, columns } = format;
+  for (const [index, line] of lines.entries()) {
+    const names = SEPARATORS.flatMap((one) => splitLine(line, one).flatMap((cell) => columnNamed(cell, columns) ?? []));
+    const missing = missingFrom(format, (name) => names.includes(name));
+    if (names.length === 0 || !missing) continue;
+    const wanted = [missing, standIns?.[missing] ?? []].flat().join('" or "');
+    return new BadFile([{ line: index + 1, message: `the header has "${names[0]}", but no column "${wanted}"` }]);
+  }
   const needed = required.map((name) => `"${name}"`).join(' and ');
   const others = required.map((name) => (standIns?.[name] ? `; "${standIns[name]}" will do for "${name}"` : ''));
   return new BadFile([{ line: 1, message: `no header row names the columns ${needed}${others.join('')}` }]);

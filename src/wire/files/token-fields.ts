@@ -27,7 +27,7 @@ export interface TokenSpec extends OtpSettings {
 /** Such as #N/A or #REF! */
 export const SPREADSHEET_ERROR = /^#(N\/A|[A-Z/0]+[!?])/;
 const ROUNDED = /^\d([.,]\d+E\+?|E\+)\d{1,3}$/i;
-const FORMATTED_AS_NUMBER = /^(\d{1,3}(,\d{3})+|\d{1,3}([.'\u00a0\u202f]\d{3}){2,}|\d{4,}[.,]00?)$/;
+const FORMATTED_AS_NUMBER = /^(\d{1,3}(,\d{3})+|\d{1,3}([.' \u00a0\u202f]\d{3}){2,}|\d{4,}[.,]00?)$/;
 const PUBLIC_ID = new RegExp(`^([${MODHEX}]{2}){1,16}$`);
 const MOTP_PERIOD = 10;
 const SLACK_STEPS = 20;
@@ -66,7 +66,9 @@ export function readToken(fields: TokenFields, seed: Buffer): TokenSpec {
   return token;
 }
 
-export function checkedSerial(serial: string): string {
+export function checkedSerial(written: string): string {
+  // These are the two ways to keep a spreadsheet from dropping leading zeros.
+  const serial = /^="(.*)"$/.exec(written)?.[1] ?? written.replace(/^'(?=\d)/, '');
   const fault = nameFault(serial);
   if (fault) throw invalid(`the serial ${fault}`);
   if (SPREADSHEET_ERROR.test(serial)) throw invalid(`the serial is the spreadsheet error ${serial}`);

@@ -54,6 +54,8 @@ export async function decrypterFor(container: Element, reading: Reading): Promis
 async function transportKey(described: Element | undefined, { key, passphrase }: Reading): Promise<Buffer> {
   if (childAt(described, 'X509Data'))
     throw invalid('the file is encrypted to a certificate; ask for one with a pre-shared key or a passphrase');
+  if (key !== undefined && childAt(described, 'DerivedKey') && /[^\s:0-9a-f]/i.test(key.replace(/^0x/i, '')))
+    throw invalid('the file is encrypted with a passphrase; give that with --passphrase-file, not as the key');
   if (key !== undefined) return decodeTransportKey(key);
   const method = childAt(described, 'DerivedKey', 'KeyDerivationMethod');
   if (!method) throw new Question('key', 'the file is encrypted with a pre-shared key', '--key or --key-file');

@@ -75,6 +75,16 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the installed authenticator in
     await press(phone, 'Approve');
     expect((await login).code).toBe('Access-Accept');
     await expect.poll(notifications, { timeout: 10_000 }).toEqual([]);
+
+    await phone.goto(`${web.origin}/portal/`);
+    for (const [more, title, body] of [
+      [{ details: { Amount: '5' } }, 'office-vpn asks for your approval', 'alice: open the app to see the details.'],
+      [{ is_notice: true }, 'Did you log in to office-vpn?', 'alice, from 203.0.113.7, without a second factor'],
+    ]) {
+      const other = { origin: web.origin, registrationId, data: JSON.stringify({ ...payload, ...more }) };
+      await devtools.send('ServiceWorker.deliverPushMessage', other);
+      await expect.poll(notifications, { timeout: 10_000, interval: 500 }).toEqual([{ title, body }]);
+    }
     expect(web.complaints).toEqual([]);
   });
 });

@@ -38,33 +38,13 @@ export async function startWebSite({ applications, ...settings } = {}) {
   // Chromium trusts this one key, and so runs the service worker as it would for a public certificate.
   const spki = new X509Certificate(cert).publicKey.export({ type: 'spki', format: 'der' });
   const trustFlag = `--ignore-certificate-errors-spki-list=${createHash('sha256').update(spki).digest('base64')}`;
-  const browser = await launchBrowser(trustFlag);
-  const complaints = [];
-
-  function watch(context) {
-    context.setDefaultTimeout(10_000);
-    context.on('weberror', (error) => complaints.push(String(error.error())));
-    context.on('console', (line) => /Content.Security.Policy/i.test(line.text()) && complaints.push(line.text()));
-    context.on('request', (request) => !request.url().startsWith(`${origin}/`) && complaints.push(request.url()));
-    return context;
-  }
-
+  const { complaints, watch, newPage } = await openBrowser([origin], trustFlag);
   const link = async (user) => (await site.json('enroll', user.name)).url;
-  const newPage = async (device = PHONE) => watch(await browser.newContext(device)).newPage();
 
   return {
     ...{ site, daemon, directories, origin, trustFlag, users: slapd.users, watch, link, newPage },
-    /** Script errors, breaches of the content security policy, and requests to any other site. */
     complaints,
-    /** A phone that has followed an enrolment link to the end. */
-    async pairedPhone(user, page) {
-      const phone = page ?? (await newPage());
-      await phone.goto(await link(user));
-      await phone.getByRole('link', { name: 'Set up on this device' }).click();
-      await phone.getByRole('button', { name: 'Pair', exact: true }).click();
-      await phone.getByText('Ready.').waitFor();
-      return phone;
-    },
+    pairedPhone: async (user, page) => pairPhone(page ?? (await newPage()), await link(user)),
     radius: (user, field = user.password, attributes = {}) =>
       radclient(
         { port: radius, secret: SECRET, timeout: 20_000 },
@@ -73,6 +53,31 @@ export async function startWebSite({ applications, ...settings } = {}) {
     ldap: (user, password = user.password) => ldapwhoami({ url: `ldap://127.0.0.1:${ldap}`, dn: user.dn, password }),
     lastReason: async (user) => (await site.json('log', '--user', user.name, '--limit', '1'))[0].reason,
   };
+}
+
+export async function openBrowser(origins, ...flags) {
+  const browser = await launchBrowser(...flags);
+  /** Script errors, breaches of the content security policy, and requests to any other site. */
+  const complaints = [];
+  const isOwn = (url) => origins.some((origin) => url.startsWith(`${origin}/`));
+
+  function watch(context) {
+    context.setDefaultTimeout(10_000);
+    context.on('weberror', (error) => complaints.push(String(error.error())));
+    context.on('console', (line) => /Content.Security.Policy/i.test(line.text()) && complaints.push(line.text()));
+    context.on('request', (request) => !isOwn(request.url()) && complaints.push(request.url()));
+    return context;
+  }
+  return { complaints, watch, newPage: async (device = PHONE) => watch(await browser.newContext(device)).newPage() };
+}
+
+/** Follows an enrolment link to the end. */
+export async function pairPhone(phone, link) {
+  await phone.goto(link);
+  await phone.getByRole('link', { name: 'Set up on this device' }).click();
+  await press(phone, 'Pair');
+  await phone.getByText('Ready.').first().waitFor();
+  return phone;
 }
 
 /** Checks what every page must keep to. With SCREENSHOTS set to a folder, also saves the page there. */

@@ -1,12 +1,15 @@
 import type { VNode } from 'preact';
 import { useEffect, useMemo, useState } from 'preact/hooks';
 import { ServerRefusal } from '../../core/device-client.js';
-import type { Decision, OpenRequest } from '../../core/device-protocol.js';
+import { answerText, type Decision, type Display, type OpenRequest } from '../../core/device-protocol.js';
+import type { PasskeyRequest } from '../../core/web-api.js';
 import { isRefusal } from '../common/api.js';
 import { Button, Card, Confirm, Notice } from '../common/components.js';
 import { useAction, useNow } from '../common/hooks.js';
-import { type Account, clientOf, codeAt, deleteAccount } from './accounts.js';
+import { signWithPasskey } from '../common/passkeys.js';
+import { type Account, clientOf, codeAt, deleteAccount, toBase64Url } from './accounts.js';
 import { useInbox, type Watched } from './inbox.js';
+import { NoticeCard } from './notice-card.js';
 import { Notifications } from './notifications.js';
 import { RequestCard } from './request-card.js';
 
@@ -38,9 +41,14 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
   async function answer(request: OpenRequest, decision: Decision, number?: number): Promise<void> {
     const show = (text: string, isGood = false): void => setResult({ text, isGood, until: now + SHOW_RESULT_FOR });
     setResult(undefined);
+    const { needs_passkey, is_notice }: Display = JSON.parse(request.display);
+    const passkey =
+      needs_passkey && decision === 'approve'
+        ? await assertionOver(answerText(request, decision, number), inbox?.passkey)
+        : undefined;
     try {
-      await client.answer(request, decision, number);
-      show(ANSWERED[decision], decision !== 'fraud');
+      await client.answer(request, decision, number, passkey);
+      show(is_notice && decision === 'approve' ? 'Thank you for checking.' : ANSWERED[decision], decision !== 'fraud');
     } catch (error) {
       // These close the request, so its card will not be there to show them.
       if (!(error instanceof ServerRefusal && ['wrong_number', 'request_closed'].includes(error.code))) throw error;
@@ -65,11 +73,14 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
         />
       ))}
       <span class="unseen" role="status">
-        {requests.length > 0 && 'A login is waiting for your answer.'}
+        {requests.length > 0 && 'A request is waiting for your answer.'}
       </span>
       {result && result.until > now && requests.length === 0 && (
         <Notice tone={result.isGood ? 'good' : 'bad'}>{result.text}</Notice>
       )}
+      {inbox?.notices.map((notice) => (
+        <NoticeCard key={notice.id} notice={notice} onAnswer={(decision) => answer(notice, decision)} />
+      ))}
       <Card title={account.user}>
         <p class={connection === 'removed' ? 'bad' : 'soft'} role="status">
           {inbox?.push_suspended
@@ -92,6 +103,13 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
       </Card>
     </div>
   );
+}
+
+async function assertionOver(text: string, options?: PasskeyRequest): Promise<object> {
+  // Given an empty list, a browser would offer anyone's passkey.
+  if (!options?.allowCredentials.length) throw new Error('Approving needs a passkey, and you have none. Use a code.');
+  const challenge = toBase64Url(await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text)));
+  return signWithPasskey({ ...options, challenge });
 }
 
 function Code({ account, now }: { account: Account; now: number }): VNode {

@@ -1,4 +1,5 @@
 import { DeviceClient, type Platform } from '../../core/device-client.js';
+import { offlineCodeFrom, offlineText } from '../../core/device-protocol.js';
 
 /** One pairing. Neither key can be read out of the browser, even by this code. */
 export interface Account {
@@ -59,6 +60,11 @@ export async function codeAt({ codeKey }: Account, step: number): Promise<string
   counter.setBigUint64(0, BigInt(step));
   const mac = new DataView(await crypto.subtle.sign('HMAC', codeKey, counter));
   return String((mac.getUint32(mac.getUint8(19) & 0x0f) & 0x7fffffff) % 1_000_000).padStart(6, '0');
+}
+
+export async function offlineCodeFor({ codeKey }: Account, display: string): Promise<string> {
+  const mac = await crypto.subtle.sign('HMAC', codeKey, new TextEncoder().encode(offlineText(display)));
+  return offlineCodeFrom(new Uint8Array(mac));
 }
 
 export function toBase64Url(bytes: ArrayBuffer): string {

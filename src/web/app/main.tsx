@@ -5,6 +5,9 @@ import { useLinkKey } from '../common/hooks.js';
 import { AccountView } from './account-view.js';
 import { type Account, loadAccounts } from './accounts.js';
 import { Pairing } from './pairing.js';
+import { ScannedCode } from './scanned.js';
+import { readScanned, type Scanned } from './scanned-link.js';
+import { Scanner } from './scanner.js';
 
 /** Chromium's offer to install, which can be kept for a button of our own. */
 type InstallOffer = Event & { prompt(): Promise<unknown> };
@@ -13,6 +16,8 @@ function Authenticator({ initial }: { initial: Account[] }): VNode {
   const [accounts, setAccounts] = useState(initial);
   const [linkKey, forgetLink] = useLinkKey();
   const [isAdding, setAdding] = useState(false);
+  const [isScanning, setScanning] = useState(false);
+  const [fromCamera, setFromCamera] = useState<Scanned>();
   const [offer, setOffer] = useState<InstallOffer>();
   useEffect(() => addEventListener('beforeinstallprompt', (event) => setOffer(event as InstallOffer)), []);
 
@@ -20,8 +25,15 @@ function Authenticator({ initial }: { initial: Account[] }): VNode {
     setAccounts(await loadAccounts());
     forgetLink();
     setAdding(false);
+    setScanning(false);
+    setFromCamera(undefined);
   }
 
+  const scanned = readScanned(`${location.origin}/app/#${linkKey}`) ?? fromCamera;
+  if (scanned)
+    return <ScannedCode key={scanned.payload} scanned={scanned} accounts={accounts} onClose={showAccounts} />;
+  if (isScanning && !linkKey)
+    return <Scanner brand={accounts[0]?.issuer} onScanned={setFromCamera} onCancel={showAccounts} />;
   if (linkKey || isAdding || accounts.length === 0) {
     return (
       <Pairing
@@ -37,6 +49,7 @@ function Authenticator({ initial }: { initial: Account[] }): VNode {
       {accounts.map((account) => (
         <AccountView key={account.device} account={account} onRemoved={showAccounts} />
       ))}
+      <Button onClick={() => setScanning(true)}>Scan a code</Button>
       {offer && (
         <Button onClick={() => void offer.prompt().finally(() => setOffer(undefined))}>Install this app</Button>
       )}

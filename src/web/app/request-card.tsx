@@ -3,6 +3,7 @@ import { useEffect, useState } from 'preact/hooks';
 import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
 import { Button, Confirm, Field, Form } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
+import { DetailList } from './details.js';
 import { closeNotification } from './notifications.js';
 
 interface Props {
@@ -14,17 +15,20 @@ interface Props {
 
 /** Shows what the answer will sign, and nothing else. */
 export function RequestCard({ request, now, onAnswer }: Props): VNode {
-  const { application, user, source, time, expires, needs_number }: Display = JSON.parse(request.display);
+  const { application, user, source, time, expires, needs_number, needs_passkey, details }: Display = JSON.parse(
+    request.display,
+  );
   const action = useAction();
   const [isReporting, setReporting] = useState(false);
   useEffect(() => () => void closeNotification(request.id), [request.id]);
   const left = Math.max(0, Math.floor((Date.parse(expires) - now) / 1000));
 
   return (
-    <section class="card urgent" aria-label={`Login to ${application}`}>
+    <section class="card urgent" aria-label={`${details ? 'Approval for' : 'Login to'} ${application}`}>
       <h2>
-        Are you logging in to <bdi>{application}</bdi>?
+        {details ? 'Do you approve this for' : 'Are you logging in to'} <bdi>{application}</bdi>?
       </h2>
+      {details && <DetailList details={details} />}
       <dl>
         <dt>User</dt>
         <dd dir="auto">{user}</dd>
@@ -37,7 +41,7 @@ export function RequestCard({ request, now, onAnswer }: Props): VNode {
       </dl>
       {isReporting ? (
         <Confirm verb="Report" action={action} onConfirm={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
-          This denies the login and alerts your administrator. Until they have looked into it, you will log in with
+          This denies the request and alerts your administrator. Until they have looked into it, you will log in with
           codes.
         </Confirm>
       ) : (
@@ -52,6 +56,7 @@ export function RequestCard({ request, now, onAnswer }: Props): VNode {
               maxLength={3}
             />
           )}
+          {needs_passkey && <p class="soft">Approving asks for your passkey, with your fingerprint, face or PIN.</p>}
           <div class="pair">
             <Button disabled={action.isBusy} onClick={() => action.run(() => onAnswer('deny'))}>
               Deny

@@ -48,13 +48,18 @@ function readPush({ data }: PushEvent): Partial<Display> & { id?: string } {
 }
 
 /** It has no Approve button: approving means seeing the whole request in the app. */
-async function announce({ id, application, user, source }: ReturnType<typeof readPush>): Promise<void> {
+async function announce(push: ReturnType<typeof readPush>): Promise<void> {
   for (const open of await appWindows()) open.postMessage('refresh');
-  await worker.registration.showNotification(application ? `Are you logging in to ${application}?` : 'Login request', {
-    body: user ? `${user}, from ${source}` : 'Open the app to answer.',
-    tag: id,
-    icon: '/app/icon-192.png',
-  });
+  const [title, body] = wordsFor(push);
+  await worker.registration.showNotification(title, { body, tag: push.id, icon: '/app/icon-192.png' });
+}
+
+/** Details are left out: a lock screen shows them to anyone, and cuts them short. */
+function wordsFor({ application, user, source, details, is_notice }: Partial<Display>): [title: string, body: string] {
+  if (!application) return ['Login request', 'Open the app to answer.'];
+  if (is_notice) return [`Did you log in to ${application}?`, `${user}, from ${source}, without a second factor`];
+  if (details) return [`${application} asks for your approval`, `${user}: open the app to see the details.`];
+  return [`Are you logging in to ${application}?`, `${user}, from ${source}`];
 }
 
 function appWindows(): Promise<readonly WindowClient[]> {

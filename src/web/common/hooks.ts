@@ -30,7 +30,7 @@ export function useNow(): number {
   return now;
 }
 
-/** The key of an enrolment link, which follows the "#". */
+/** What follows the "#" of a link, such as an enrolment key. */
 export function useLinkKey(): [string, () => void] {
   const [key, setKey] = useState(location.hash.slice(1));
   useEffect(() => {

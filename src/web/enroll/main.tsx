@@ -4,6 +4,7 @@ import type { Invitation } from '../../core/web-api.js';
 import { call, explain } from '../common/api.js';
 import { Button, Card, Field, Form, Notice, Page, When } from '../common/components.js';
 import { useAction, useLinkKey } from '../common/hooks.js';
+import { createPasskey } from '../common/passkeys.js';
 import { isPhone } from '../common/platform.js';
 
 /** A phone may reload this page while its user is in their authenticator app, and must then show the same secret. */
@@ -16,7 +17,7 @@ async function fetchInvitation(key: string): Promise<Invitation> {
 function Enrolment({ linkKey }: { linkKey: string }): VNode {
   const [invitation, setInvitation] = useState<Invitation>();
   const [error, setError] = useState<string>();
-  const [stage, setStage] = useState<'choose' | 'codes' | 'done'>('choose');
+  const [stage, setStage] = useState<'choose' | 'codes' | 'done' | 'has_passkey'>('choose');
   useEffect(() => {
     if (!linkKey)
       return setError('This link is incomplete. Open the whole link that you were sent, with the part after the #.');
@@ -30,8 +31,16 @@ function Enrolment({ linkKey }: { linkKey: string }): VNode {
       </Page>
     );
   }
-  if (stage === 'choose') return <Choice invitation={invitation} onCodes={() => setStage('codes')} />;
+  if (stage === 'choose') return <Choice invitation={invitation} linkKey={linkKey} onEnd={setStage} />;
   if (stage === 'codes') return <Codes invitation={invitation} linkKey={linkKey} onEnd={setStage} />;
+  if (stage === 'has_passkey') {
+    return (
+      <Page brand={invitation.issuer} title="You are set up">
+        <Notice tone="good">Your passkey now works for {invitation.user}.</Notice>
+        <p>Use it when a login page asks for it. For a VPN, also add your phone or an authenticator app.</p>
+      </Page>
+    );
+  }
   return (
     <Page brand={invitation.issuer} title="You are set up">
       <Notice tone="good">Your authenticator app now works for {invitation.user}.</Notice>
@@ -45,7 +54,21 @@ function Enrolment({ linkKey }: { linkKey: string }): VNode {
   );
 }
 
-function Choice({ invitation, onCodes }: { invitation: Invitation; onCodes(): void }): VNode {
+function Choice({
+  invitation,
+  linkKey,
+  onEnd,
+}: {
+  invitation: Invitation;
+  linkKey: string;
+  onEnd(stage: 'codes' | 'has_passkey'): void;
+}): VNode {
+  const { passkey: options } = invitation;
+  const action = useAction();
+  const register = async (wanted: object): Promise<void> => {
+    await call('POST', '/enroll/api/passkey', { key: linkKey, passkey: await createPasskey(wanted) });
+    onEnd('has_passkey');
+  };
   return (
     <Page brand={invitation.issuer} title="Set up your second factor">
       <p>
@@ -73,8 +96,18 @@ function Choice({ invitation, onCodes }: { invitation: Invitation; onCodes(): vo
       </Card>
       <Card title="Type a code">
         <p class="soft">Use any authenticator app or password manager that you already have.</p>
-        <Button onClick={onCodes}>Use an authenticator app</Button>
+        <Button onClick={() => onEnd('codes')}>Use an authenticator app</Button>
       </Card>
+      {options && (
+        <Card title="Use a passkey">
+          <p class="soft">Your fingerprint, face or a security key. It works on web pages, but not alone for a VPN.</p>
+          <Form action={action} onSubmit={() => register(options)}>
+            <Button type="submit" disabled={action.isBusy}>
+              Use a passkey or security key
+            </Button>
+          </Form>
+        </Card>
+      )}
       <p class="soft">
         This link works once, until <When time={invitation.expires} />. Do not pass it on.
       </p>

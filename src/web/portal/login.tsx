@@ -1,11 +1,23 @@
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import type { PortalStep } from '../../core/web-api.js';
 import { call } from '../common/api.js';
 import { Button, Card, Field, Form, Notice, Page } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
+import { signWithPasskey } from '../common/passkeys.js';
 
 type Prompt = Extract<PortalStep, { status: 'challenge' }>;
+
+interface Props {
+  api?: string;
+  title?: string;
+  notice?: string;
+  /** In a password reset it stands in for the name and the password, and `onDone` gets the key for the next step. */
+  resetKey?: string;
+  /** Goes under the first form. */
+  children?: ComponentChildren;
+  onDone(key?: string): Promise<void>;
+}
 
 const SEND_BY: Record<string, string> = {
   sms: 'Text me a code',
@@ -13,8 +25,15 @@ const SEND_BY: Record<string, string> = {
   email: 'Mail me a code',
 };
 
-/** The password, then a code or a push. */
-export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<void> }): VNode {
+/** The password, then a code, a push or a passkey. */
+export function Login({
+  api = '/portal/api',
+  title = 'Manage your second factors',
+  notice,
+  resetKey,
+  children,
+  onDone,
+}: Props): VNode {
   const [prompt, setPrompt] = useState<Prompt>();
   const [push, setPush] = useState<{ number?: number }>();
   // A prompt can be answered once, so the password is kept in order to ask for another after a slip.
@@ -22,19 +41,16 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
   const waiting = useRef<AbortController>(undefined);
   const action = useAction();
 
-  function send(field: string, state?: string): Promise<PortalStep> {
+  function send(field: string, state?: string, passkey?: object): Promise<PortalStep> {
     waiting.current = new AbortController();
-    return call(
-      'POST',
-      '/portal/api/login',
-      { username: given.current.username, field, state },
-      waiting.current.signal,
-    );
+    const content = { username: given.current.username, field, state, passkey, key: resetKey };
+    return call('POST', `${api}/login`, content, waiting.current.signal);
   }
 
   async function follow(step: PortalStep): Promise<void> {
-    if (step.status === 'accepted') return onDone();
+    if (step.status === 'accepted') return onDone(step.key);
     if (step.status === 'enroll') return location.assign(step.url);
+    if (step.status === 'passkey') return follow(await send('', step.state, await signWithPasskey(step.passkey)));
     if (step.status === 'challenge') {
       given.current.unusedState = step.state;
       return setPrompt(step);
@@ -82,6 +98,7 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
     );
   }
   if (prompt) {
+    const hasShortcut = prompt.offers_push || prompt.offers_passkey;
     return (
       <Page title="Confirm that it is you">
         <Card>
@@ -91,18 +108,25 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
                 Ask my phone
               </Button>
             )}
+            {prompt.offers_passkey && (
+              <Button
+                class={prompt.offers_push ? '' : 'primary'}
+                disabled={action.isBusy}
+                onClick={() => action.run(() => answer('passkey'))}
+              >
+                Use a passkey or security key
+              </Button>
+            )}
             <Field
               key={prompt.prompt}
-              label={
-                prompt.prompt ?? (prompt.offers_push ? 'Or type a code or recovery code' : 'Code or recovery code')
-              }
+              label={prompt.prompt ?? (hasShortcut ? 'Or type a code or recovery code' : 'Code or recovery code')}
               name="code"
               inputMode="numeric"
               autocomplete="one-time-code"
-              isFirst={!prompt.offers_push}
+              isFirst={!hasShortcut}
             />
-            <Button type="submit" class={prompt.offers_push ? '' : 'primary'}>
-              Log in
+            <Button type="submit" class={hasShortcut ? '' : 'primary'}>
+              {resetKey ? 'Confirm' : 'Log in'}
             </Button>
             {prompt.channels.map((channel) => (
               <Button key={channel} disabled={action.isBusy} onClick={() => action.run(() => answer(channel))}>
@@ -118,17 +142,24 @@ export function Login({ notice, onDone }: { notice?: string; onDone(): Promise<v
     );
   }
   return (
-    <Page title="Manage your second factors">
+    <Page title={title}>
       <Notice tone="plain">{notice}</Notice>
       <Card>
         <Form key="password" action={action} onSubmit={begin}>
-          <Field label="User name" name="username" autocomplete="username" isFirst />
-          <Field label="Password" name="password" type="password" autocomplete="current-password" />
+          {resetKey ? (
+            <p>First confirm that it is you, with your second factor. Then choose a new password.</p>
+          ) : (
+            <>
+              <Field label="User name" name="username" autocomplete="username" isFirst />
+              <Field label="Password" name="password" type="password" autocomplete="current-password" />
+            </>
+          )}
           <Button type="submit" class="primary">
             Continue
           </Button>
         </Form>
       </Card>
+      {children}
     </Page>
   );
 }

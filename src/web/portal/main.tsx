@@ -3,11 +3,13 @@ import { useEffect, useState } from 'preact/hooks';
 import type { Account, RecentLogin } from '../../core/web-api.js';
 import { call, explain, isRefusal } from '../common/api.js';
 import { Button, Card, Notice, Page, When } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
+import { useAction, useLinkKey } from '../common/hooks.js';
 import { Addresses } from './addresses.js';
 import { Authenticators, type Change } from './authenticators.js';
-import { Login } from './login.js';
+import { Entrance, Reset } from './entrance.js';
+import { Password } from './password.js';
 import { Pin } from './pin.js';
+import { RecoveryAnswers } from './recovery-answers.js';
 import { RecoveryCodes } from './recovery-codes.js';
 
 const OUTCOMES: Record<RecentLogin['outcome'], string> = {
@@ -20,6 +22,8 @@ const fetchAccount = (): Promise<Account> => call('GET', '/portal/api/account');
 
 function Portal(): VNode {
   const [view, setView] = useState<{ account?: Account; notice?: string }>();
+  const [link, forgetLink] = useLinkKey();
+  const [answeredKey, setAnsweredKey] = useState<string>();
   const leaving = useAction();
   useEffect(() => {
     // The browser may bring the page back as it was before an authenticator was added.
@@ -42,9 +46,17 @@ function Portal(): VNode {
     }
   };
 
+  const resetKey = /^reset=(.+)/.exec(link)?.[1] ?? answeredKey;
+  const endReset = (notice?: string): void => {
+    forgetLink();
+    setAnsweredKey(undefined);
+    setView({ notice });
+  };
+
+  if (resetKey) return <Reset key={resetKey} resetKey={resetKey} onEnd={endReset} />;
   if (!view) return <Page title="Loading…" />;
   const { account, notice } = view;
-  if (!account) return <Login notice={notice} onDone={refresh} />;
+  if (!account) return <Entrance notice={notice} onDone={refresh} onResetKey={setAnsweredKey} />;
 
   const logOut = (): Promise<void> =>
     call('POST', '/portal/api/logout').then(() => setView({ notice: 'You have logged out.' }));
@@ -62,8 +74,10 @@ function Portal(): VNode {
       </Notice>
       <Authenticators account={account} change={change} />
       <Addresses addresses={account.addresses} change={change} />
+      {account.may_change_password && <Password change={change} />}
       <Pin state={account.pin} change={change} />
       <RecoveryCodes left={account.recovery_codes} change={change} />
+      <RecoveryAnswers account={account} change={change} />
       <Card title="Recent logins">
         <p class="soft">If one of these was not you, change your password and tell your help desk.</p>
         <ul class="list">

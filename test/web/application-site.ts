@@ -36,7 +36,7 @@ export async function startApplicationSite() {
     issuer: 'Example Corp',
     listen: [`http://127.0.0.1:${port}`],
     public_url: origin,
-    delivery: { email: smtp.plain },
+    delivery: { mail: smtp.plain },
     recovery: { reset_by_mail: true, questions: QUESTIONS },
     applications: {
       vpn: { policy: { notify_password_only: true } },

@@ -55,6 +55,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     const page = await web.newPage();
     await page.goto(link);
     await heading(page, 'Set up your second factor');
+    expect(await page.getByText('passkey').count()).toBe(0);
     await review(page, 'enroll-choice');
     const secret = await showSecret(page);
     await page.reload();
@@ -112,6 +113,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
   it('says what to do after a wrong password', async () => {
     const page = await givePassword(web.users.alice, 'not-her-password');
     await page.getByRole('alert').getByText('Check your name and password').waitFor();
+    expect(await page.getByText('Forgot your password?').count()).toBe(0);
     await review(page, 'portal-refused');
   });
 

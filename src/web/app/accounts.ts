@@ -83,7 +83,9 @@ function platformOf(key: CryptoKey): Platform {
     sign: async (text) =>
       toBase64Url(await crypto.subtle.sign({ name: 'ECDSA', hash: 'SHA-256' }, key, new TextEncoder().encode(text))),
     async send(method, path, headers, body, signal) {
-      const response = await fetch(path, { method, headers, body: body || undefined, signal, credentials: 'omit' });
+      // Two accounts can poll the same address, and Chromium's cache would make one wait for the other.
+      const options = { method, headers, signal, credentials: 'omit', cache: 'no-store' } as const;
+      const response = await fetch(path, { ...options, body: body || undefined });
       return { status: response.status, text: await response.text() };
     },
   };

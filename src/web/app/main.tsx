@@ -44,12 +44,12 @@ function Authenticator({ initial }: { initial: Account[] }): VNode {
       />
     );
   }
+  const scan = <Button onClick={() => setScanning(true)}>Scan a code</Button>;
   return (
-    <Page brand={accounts[0]?.issuer} title="Authenticator">
+    <Page brand={accounts[0]?.issuer} title="Authenticator" aside={scan}>
       {accounts.map((account) => (
         <AccountView key={account.device} account={account} onRemoved={showAccounts} />
       ))}
-      <Button onClick={() => setScanning(true)}>Scan a code</Button>
       {offer && (
         <Button onClick={() => void offer.prompt().finally(() => setOffer(undefined))}>Install this app</Button>
       )}

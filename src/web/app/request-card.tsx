@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
 import { Button, Confirm, Field, Form } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
@@ -21,10 +21,13 @@ export function RequestCard({ request, now, onAnswer }: Props): VNode {
   const action = useAction();
   const [isReporting, setReporting] = useState(false);
   useEffect(() => () => void closeNotification(request.id), [request.id]);
+  const card = useRef<HTMLElement>(null);
+  // That of a second account would be below the screen's edge.
+  useEffect(() => void card.current?.scrollIntoView({ block: 'nearest' }), []);
   const left = Math.max(0, Math.floor((Date.parse(expires) - now) / 1000));
 
   return (
-    <section class="card urgent" aria-label={`${details ? 'Approval for' : 'Login to'} ${application}`}>
+    <section ref={card} class="card urgent" aria-label={`${details ? 'Approval for' : 'Login to'} ${application}`}>
       <h2>
         {details ? 'Do you approve this for' : 'Are you logging in to'} <bdi>{application}</bdi>?
       </h2>

@@ -146,7 +146,7 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       await press(phone, 'Done');
       await phone.context().setOffline(false);
 
-      const { proof } = await web.api(`/logins/${login.id}`, { code: code.replace(' ', '') });
+      const { proof } = await web.api(`/logins/${login.id}`, { code });
       expect(await web.api('/proofs/check', { proof, details: PAYMENT })).toMatchObject({ valid: true });
     });
 

@@ -5,7 +5,7 @@ import { Button, Notice, Page } from '../common/components.js';
 import { readScanned, type Scanned } from './scanned-link.js';
 
 const LOOK_EVERY = 150;
-/** Enough for the densest code that details can make. More only slows the search. */
+/** A larger frame slows each search. */
 const LONGEST_SIDE = 1280;
 
 const CAMERA_FAULTS: Record<string, string> = {

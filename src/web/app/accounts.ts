@@ -1,4 +1,5 @@
 import { DeviceClient, type Platform } from '../../core/device-client.js';
+import { offlineCodeFrom, offlineText } from '../../core/device-protocol.js';
 
 /** One pairing. Neither key can be read out of the browser, even by this code. */
 export interface Account {
@@ -61,6 +62,11 @@ export async function codeAt({ codeKey }: Account, step: number): Promise<string
   return String((mac.getUint32(mac.getUint8(19) & 0x0f) & 0x7fffffff) % 1_000_000).padStart(6, '0');
 }
 
+export async function offlineCodeFor({ codeKey }: Account, display: string): Promise<string> {
+  const mac = await crypto.subtle.sign('HMAC', codeKey, new TextEncoder().encode(offlineText(display)));
+  return offlineCodeFrom(new Uint8Array(mac));
+}
+
 export function toBase64Url(bytes: ArrayBuffer): string {
   return btoa(String.fromCharCode(...new Uint8Array(bytes)))
     .replaceAll('+', '-')
@@ -77,7 +83,9 @@ function platformOf(key: CryptoKey): Platform {
     sign: async (text) =>
       toBase64Url(await crypto.subtle.sign({ name: 'ECDSA', hash: 'SHA-256' }, key, new TextEncoder().encode(text))),
     async send(method, path, headers, body, signal) {
-      const response = await fetch(path, { method, headers, body: body || undefined, signal, credentials: 'omit' });
+      // Two accounts can poll the same address, and Chromium's cache would make one wait for the other.
+      const options = { method, headers, signal, credentials: 'omit', cache: 'no-store' } as const;
+      const response = await fetch(path, { ...options, body: body || undefined });
       return { status: response.status, text: await response.text() };
     },
   };

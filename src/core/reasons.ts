@@ -264,6 +264,13 @@ export const CHANGE_REASONS = {
   backup_restored: { meaning: 'The store was filled from a backup.' },
   key_rotated: { meaning: 'The sealing key was replaced.' },
   configuration_reloaded: { meaning: 'The daemon took up a new configuration.' },
+  group_added: { meaning: 'A group of local users was added.' },
+  group_changed: { meaning: "A group's description changed." },
+  group_removed: { meaning: 'A group of local users was removed.' },
+  phone_added: { meaning: 'A phone was listed, to be paired later.' },
+  phone_changed: { meaning: "A phone's details or its user changed." },
+  phone_removed: { meaning: 'A phone was removed.' },
+  api_key_revealed: { meaning: "An API key's secret was read." },
 } as const satisfies Record<string, Explanation>;
 
 export type AcceptReason = keyof typeof ACCEPT_REASONS;

@@ -6,9 +6,10 @@ import { nodes } from './migrations/003-nodes.js';
 import { tokenStock } from './migrations/004-token-stock.js';
 import { policy } from './migrations/005-policy.js';
 import { apis } from './migrations/006-apis.js';
+import { catalogue } from './migrations/007-catalogue.js';
 
 /** A database's version is how many of these it has had. Add to the end; never change one that was released. */
-const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push, nodes, tokenStock, policy, apis];
+const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push, nodes, tokenStock, policy, apis, catalogue];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

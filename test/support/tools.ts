@@ -32,6 +32,10 @@ const TOOLS = {
   radsecproxy: { packages: 'radsecproxy' },
   openvpn: { packages: 'openvpn' },
   'systemd-analyze': { packages: 'systemd' },
+  'python3-duo-client': {
+    packages: 'python3-duo-client',
+    isPresent: () => existsSync('/usr/lib/python3/dist-packages/duo_client'),
+  },
   ldapcompare: ldapUtils,
   ldapexop: ldapUtils,
   ldapmodify: ldapUtils,

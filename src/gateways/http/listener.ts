@@ -13,6 +13,7 @@ import type { OpenListener, Service } from '../service.js';
 import { nativeApi } from './api/routes.js';
 import { consoleApi } from './console-api.js';
 import { deviceApi } from './device-api.js';
+import { duoApis } from './duo/serve.js';
 import { enrolmentApi } from './enrolment-api.js';
 import { SECURITY_HEADERS } from './guards.js';
 import { monitoring } from './monitoring.js';
@@ -79,6 +80,7 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
   offer('console', (scope) => servePages(scope, 'console'));
   offer('console', (scope) => consoleApi(scope, service, closing.signal));
   offer('api', (scope) => nativeApi(scope, service, closing.signal));
+  offer('api', (scope) => duoApis(scope, service, closing.signal));
 
   await app.listen({ host: listener.host, port: listener.port, ipv6Only: true });
   return {

@@ -21,6 +21,9 @@ export const BACKED_UP: Record<string, string> = {
   devices: 'serial',
   bypass_codes: 'id',
   invitations: 'fingerprint',
+  user_notes: 'user_id',
+  local_groups: 'name_key',
+  phones: 'id',
   audit: 'id',
 };
 

@@ -1,0 +1,73 @@
+import type { Application } from '../config/application-schema.js';
+import { DAY } from '../core/clock.js';
+import { Refusal } from '../core/errors.js';
+import { credentialsOf, isEnrolled } from '../factors/credentials.js';
+import { invitationFingerprint } from '../factors/invitation.js';
+import { noticeAbout, timeInWords } from '../login/notice.js';
+import type { User } from '../store/users.js';
+import { type Admin, factorContext, messengerOf } from './admin.js';
+import { inviteUnenrolled } from './application-logins.js';
+import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
+import { existingRecord, subjectNamed } from './lookup.js';
+import { userNamed } from './numbered.js';
+import { addUser, setUser } from './users.js';
+
+/** An application's enrolment link, which `activationStatus` can be asked about until a day after it has expired. */
+export async function beginActivation(
+  admin: Admin,
+  application: Application,
+  name: string,
+  valid: number,
+): Promise<{ url: string; user: User }> {
+  const { url, user: known } = await inviteUnenrolled(admin, application, name, valid);
+  return admin.store.write(async (tables) => {
+    const user = await existingRecord(tables, { realm: application.directory.realm, name: known });
+    await tables.marks.set(markOf(admin, user.id, url), admin.clock() + valid + DAY);
+    return { url, user };
+  });
+}
+
+export async function activationStatus(
+  admin: Admin,
+  userId: number,
+  url: string,
+): Promise<'success' | 'waiting' | 'invalid'> {
+  const { read, vault } = admin.store;
+  const user = (await read.marks.has(markOf(admin, userId, url), admin.clock())) && (await read.users.byId(userId));
+  if (!user) return 'invalid';
+  if (await read.invitations.find(invitationFingerprint(vault, keyIn(url)), admin.clock())) return 'waiting';
+  return (await read.tokens.of(user.id)).length > 0 ? 'success' : 'invalid';
+}
+
+/** Adds the user if need be, and mails a link to the address given, which becomes theirs. Gives the link's key. */
+export async function inviteByMail(admin: Admin, name: string, email: string, until: number): Promise<string> {
+  const messenger = messengerOf(admin);
+  publicUrlFor(admin);
+  if (!messenger.offers('email')) throw new Refusal('invalid', 'delivery has no way to send by email');
+  const to = messenger.reachable('email', email);
+  if (!to) throw new Refusal('invalid', `"${email}" cannot be sent to`);
+  const known = await userNamed(admin, name);
+  if (known && isEnrolled(known, await credentialsOf(known, factorContext(admin, admin.store.read))))
+    throw new Refusal('conflict', `${known.name} is enrolled already`);
+
+  const { username } = await (known ? setUser : addUser)(admin, name, { email });
+  const { url } = await createEnrolmentLink(admin, username, new Date(until).toISOString(), `Sent to ${to}.`);
+  const user = await existingRecord(admin.store.read, await subjectNamed(admin, username));
+  const { message } = noticeAbout(
+    user,
+    'enrollment',
+    { link: url, until: timeInWords(until, admin.config) },
+    undefined,
+  );
+  const failure = await messenger.send('email', to, message);
+  if (failure) throw new Refusal('invalid', `the mail was not sent: ${failure.hint}`);
+  return keyIn(url);
+}
+
+function keyIn(url: string): string {
+  return new URL(url).hash.slice(1);
+}
+
+function markOf({ store, access }: Admin, userId: number, url: string): Buffer {
+  return store.vault.fingerprint('activation', access?.principal.keyId ?? '', userId, url);
+}

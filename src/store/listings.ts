@@ -23,11 +23,10 @@ export interface Slice<Item> {
   total: number;
 }
 
-export interface UserTally {
-  userName: string;
+export interface LoginEnding {
+  userId: number;
   result: Result;
   reason: Reason;
-  count: number;
 }
 
 export async function sliceOf<Item>(
@@ -95,16 +94,16 @@ export class Listings {
     yield* this.#windows(text, await this.#allUsers(), realm);
   }
 
-  /** `ids` is the audit record's span of that time. */
-  loginsByUser(
+  /** The ways in which each user's logins ended. `ids` is the audit record's span of that time. */
+  loginEndings(
     realm: string,
     ids: { low: number; high: number },
     since: number,
     until: number,
-  ): AsyncGenerator<UserTally[]> {
-    const text = `SELECT user_name AS "userName", result, reason, COUNT(*) AS count FROM audit
+  ): AsyncGenerator<LoginEnding[]> {
+    const text = `SELECT DISTINCT user_id AS "userId", result, reason FROM audit
       WHERE id >= ? AND id < ? AND realm = ? AND time >= ? AND time <= ? AND user_id IS NOT NULL
-        AND result IN ('accepted', 'denied', 'unavailable') GROUP BY 1, 2, 3`;
+        AND result IN ('accepted', 'denied', 'unavailable')`;
     return this.#windows(text, ids, realm, since, until);
   }
 

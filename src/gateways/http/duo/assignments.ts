@@ -36,6 +36,12 @@ export async function assignmentsIn(admin: Admin, params: Params, policy: string
 
   const whole = params.object('apply_to_apps').only('affect_all_apps', ...VERBS.map((verb) => `${verb}_list`));
   whole.choice('affect_all_apps', ['inactive']);
+  // The list replaces all the policy's applications. An empty one may as well mean that it was not filled in.
+  const replacing = whole.list('replace_list');
+  for (const application of admin.config.applications.filter(({ use_policy }) => replacing && use_policy === policy)) {
+    if (replacing?.length === 0) throw whole.refusal('replace_list', 'is empty; leave it out, or use unassign_list');
+    (await open(application)).use_policy = undefined;
+  }
   for (const verb of VERBS) {
     for (const id of whole.list(`${verb}_list`) ?? []) {
       const settings = await open(named(applicationWithKey(admin, keys, id), `${verb}_list`));

@@ -116,7 +116,12 @@ function promptFor({ factors }: Explanation): object {
 /** A login that checks no password hands out no link, but here the application vouches for the password. */
 async function enrolmentLink(call: Call, who: Who): Promise<string | undefined> {
   const { application, username } = routeToRealm({ ...who, field: '', source: '', canPrompt: false });
-  const vouchedFor = { ...application, check_password: true, policy: { ...application.policy, enrollment_grace: 0 } };
+  const vouchedFor = {
+    ...application,
+    realms: undefined,
+    check_password: true,
+    policy: { ...application.policy, enrollment_grace: 0 },
+  };
   if ((await previewOf(call, { ...who, application: vouchedFor, username }))?.decision !== 'enroll') return undefined;
   try {
     return (await inviteUnenrolled(call.admin, application, username)).url;

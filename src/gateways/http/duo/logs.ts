@@ -108,9 +108,9 @@ async function authenticationLog(call: Call): Promise<object> {
     (name) => params.list(name)?.length,
   );
   if (unsupported) throw params.refusal(unsupported, 'is not supported');
-  const offset = params.list('next_offset')?.at(-1);
-  const after = offset === undefined ? undefined : numberInTxid(offset);
-  if (offset !== undefined && after === undefined) throw params.refusal('next_offset', 'is not one that this log gave');
+  const offset = params.list('next_offset') ?? [];
+  const after = offset.map(numberInTxid).find((id) => id !== undefined);
+  if (offset.length > 0 && after === undefined) throw params.refusal('next_offset', 'is not one that this log gave');
 
   const [users, groups, applications, results, reasons, factors, types] = [
     ...['users', 'groups', 'applications', 'results', 'reasons', 'factors', 'event_types'],

@@ -2,7 +2,6 @@ import { ownerOf } from '../../../admin/admin.js';
 import { userCounts } from '../../../admin/overview.js';
 import { listRoles } from '../../../admin/roles.js';
 import { DAY, HOUR, SECOND } from '../../../core/clock.js';
-import type { Tally } from '../../../store/tallies.js';
 import { UNAVAILABLE } from '../problems.js';
 import { seconds } from './ids.js';
 import { type Call, isStopped, route } from './route.js';
@@ -12,15 +11,7 @@ const INFO = { scope: 'read', reach: 'realm' } as const;
 const USUAL_DAYS = 30;
 const MAX_DAYS = 180;
 
-type Counts = Record<Outcome, number>;
-
-function add(tally: Omit<Tally, 'hour'>, counts: Counts = noCounts()): Counts {
-  const outcome = outcomeOf(tally);
-  if (outcome) counts[outcome] += tally.count;
-  return counts;
-}
-
-const noCounts = (): Counts => ({ SUCCESS: 0, FAILURE: 0, ERROR: 0, FRAUD: 0 });
+const noCounts = (): Record<Outcome, number> => ({ SUCCESS: 0, FAILURE: 0, ERROR: 0, FRAUD: 0 });
 
 function periodIn({ admin, params }: Call): { since: number; until: number } {
   const maxtime = params.integer('maxtime', 0, 10 ** 12) ?? seconds(admin.clock());
@@ -46,7 +37,10 @@ export const reportRoutes = [
     const { store, realm } = call.admin;
     const { since, until } = periodIn(call);
     const counts = noCounts();
-    for (const tally of await store.read.tallies.between(since, until, { realm })) add(tally, counts);
+    for (const tally of await store.read.tallies.between(since, until, { realm })) {
+      const outcome = outcomeOf(tally);
+      if (outcome) counts[outcome] += tally.count;
+    }
     return {
       mintime: seconds(since - (since % HOUR)),
       maxtime: seconds(until - (until % HOUR) + HOUR - 1),
@@ -54,23 +48,29 @@ export const reportRoutes = [
     };
   }),
 
+  // How many users had each result.
   route('GET', '/admin/v1/info/user_authentication_attempts', INFO, async (call) => {
     const { audit, listings } = call.admin.store.read;
     const { since, until } = periodIn(call);
-    const byUser = new Map<string, Counts>();
-    for await (const tallies of listings.loginsByUser(
+    const [counts, counted] = [noCounts(), new Set<string>()];
+    for await (const endings of listings.loginEndings(
       ownerOf(call.admin).realm,
       await audit.span(since, until),
       since,
       until,
     )) {
       if (isStopped(call)) throw UNAVAILABLE;
-      for (const tally of tallies) byUser.set(tally.userName, add(tally, byUser.get(tally.userName)));
+      for (const ending of endings) {
+        const outcome = outcomeOf(ending);
+        if (!outcome || counted.has(`${outcome} ${ending.userId}`)) continue;
+        counted.add(`${outcome} ${ending.userId}`);
+        counts[outcome]++;
+      }
     }
     return {
       mintime: seconds(since),
       maxtime: seconds(until),
-      user_authentication_attempts: Object.fromEntries(byUser),
+      user_authentication_attempts: counts,
     };
   }),
 ];

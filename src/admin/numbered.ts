@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Refusal } from '../core/errors.js';
 import { isUsableCode } from '../factors/bypass-code.js';
 import { revokeTrust } from '../login/revoke.js';
@@ -12,6 +13,8 @@ import { changeRecord } from './users.js';
 import { holdersOf } from './views.js';
 
 /* Records by their number, and lists by offset. Whatever is out of the caller's reach is absent. */
+
+const BATCH = 32;
 
 export interface HeldToken {
   token: Token;
@@ -97,10 +100,12 @@ export async function loaded<Id, Item>(
   return { items: (await inBatches(items, ({ id }) => load(admin, id))).filter((item) => item !== undefined), total };
 }
 
-/** Quicker than one by one, without flooding a directory. */
+/** Quicker than one by one, without flooding a directory or holding up logins. */
 export async function inBatches<Item, Result>(items: Item[], work: (item: Item) => Promise<Result>): Promise<Result[]> {
   const results: Result[] = [];
-  for (let at = 0; at < items.length; at += 32)
-    results.push(...(await Promise.all(items.slice(at, at + 32).map(work))));
+  for (let at = 0; at < items.length; at += BATCH) {
+    if (at > 0) await nextTurn();
+    results.push(...(await Promise.all(items.slice(at, at + BATCH).map(work))));
+  }
   return results;
 }

@@ -1,14 +1,26 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { setUser } from '../../src/admin/users.js';
 import { Outage } from '../../src/core/errors.js';
+import { onCleanUp } from '../support/cleanup.js';
 import { pairDevice } from '../support/device.js';
 import { waitFor } from '../support/process.js';
 import { embedDuo } from './site.js';
 
 let site;
 let shop;
+const sent = [];
 beforeAll(async () => {
+  const gateway = createServer((request, response) => {
+    sent.push(decodeURIComponent(request.url));
+    response.end();
+  }).listen(0, '127.0.0.1');
+  await once(gateway, 'listening');
+  onCleanUp(() => void gateway.close());
+  const url = `http://127.0.0.1:${gateway.address().port}/?to={to}&text={text}`;
   site = await embedDuo({
+    delivery: { sms: { type: 'http', method: 'GET', url } },
     applications: {
       shop: { api: {}, policy: { rules: [{ networks: ['203.0.113.0/24'], action: 'deny' }] } },
       open: { api: {}, policy: { unenrolled: 'enroll', number_matching: 'either' } },
@@ -85,6 +97,14 @@ describe('auth', () => {
     expect((await auth(user, { factor: 'prompt', prompt: user.next() })).result).toBe('allow');
     await setUser(site.admin, user.name, { status: 'locked' });
     expect(await byCode(user)).toMatchObject({ result: 'deny', status: 'locked_out' });
+  });
+
+  it('sends a code by SMS, to be given as a passcode', async () => {
+    const user = await site.newUser({ phone: '+4930123456' });
+    const [{ device, capabilities }] = (await preauth(user)).devices;
+    expect(capabilities).toEqual(['sms']);
+    expect(await auth(user, { factor: 'sms', device })).toMatchObject({ result: 'deny', status: 'sent' });
+    expect((await byCode(user, /text=.*?(\d{6,})/.exec(sent.at(-1))[1])).result).toBe('allow');
   });
 
   it('sends no push for an empty passcode, or to a device of someone else', async () => {

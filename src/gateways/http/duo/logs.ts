@@ -15,6 +15,7 @@ import { ACTIONS, factorOf, factorText, outcomeOf, reasonOf, reasonText } from '
 
 const LOG = { scope: 'log' } as const;
 const MAX_PAGE = 1000;
+const RECORDS_IN_A_TURN = 200;
 /** A search that has a cursor to give, and has not filled its page by then, gives what it has. */
 const TIME_FOR_A_PAGE = 2 * SECOND;
 const RESULTS = { SUCCESS: 'success', FAILURE: 'denied', ERROR: 'denied', FRAUD: 'fraud' };
@@ -38,7 +39,7 @@ async function search<Item>(
   // A cursor of the log is an id, in Base64.
   let cursor = after === undefined ? undefined : Buffer.from(String(after)).toString('base64url');
   for (; !isStopped(call); await nextTurn()) {
-    const page = await pageOfLog(readingOnly(call.admin), query, { cursor, limit: MAX_PAGE });
+    const page = await pageOfLog(readingOnly(call.admin), query, { cursor, limit: RECORDS_IN_A_TURN });
     for (const record of page.items) {
       const item = await convert(record);
       if (item && items.push(item) === limit)

@@ -25,11 +25,12 @@ export async function refuseNewClashes(
     const radius = (stored.applications[name] as Written | undefined)?.radius;
     return [name, { ...settings, ...(radius !== undefined && { radius }) }];
   });
-  const before = clashesIn(stored);
-  const clash = clashesIn({
+  const clashes = clashesIn({
     applications: { ...stored.applications, ...Object.fromEntries(applications) },
     policies: { ...stored.policies, ...changes.policies },
-  }).find((one) => !before.includes(one));
+  });
+  const before = clashes.length > 0 ? clashesIn(stored) : [];
+  const clash = clashes.find((one) => !before.includes(one));
   if (clash) throw invalid(clash);
 }
 

@@ -49,10 +49,10 @@ export async function importTokens(admin: Admin, text: string, options: TokenImp
     requireUnique(serial, line);
     if (checksSerials && (await store.read.tokens.bySerial(serial)))
       throw new Refusal('conflict', alreadyStored(spec, serial));
-    const twin = spec.isHardware ? seeds?.get(spec.seed.toString('base64')) : undefined;
+    const twin = spec.isHardware ? seeds?.get(seedKey(spec.type, spec.seed)) : undefined;
     if (twin !== undefined && twin !== serial)
       throw new Refusal('conflict', `${twin} has the same secret, so each code would pass twice; see "token share"`);
-    if (spec.isHardware) seeds?.set(spec.seed.toString('base64'), serial);
+    if (spec.isHardware) seeds?.set(seedKey(spec.type, spec.seed), serial);
     return { subject, spec, serial, line };
   });
 
@@ -91,12 +91,16 @@ async function readFile(text: string, options: TokenImportOptions, now: number):
   return file;
 }
 
+function seedKey(type: string, seed: Buffer): string {
+  return `${type} ${seed.toString('base64')}`;
+}
+
 /** The serial for each seed. A spreadsheet that drops leading zeros makes one token look like another. */
 async function hardwareSeeds({ store }: Admin): Promise<Map<string, string>> {
   const serials = new Map<string, string>();
   for (let after: number | undefined = 0; after !== undefined; ) {
     const { tokens, next } = await store.read.tokens.search(after, { hardware: true }, SEEDS_AT_ONCE);
-    for (const token of tokens) serials.set(unsealSeed(store.vault, token).toString('base64'), token.serial);
+    for (const token of tokens) serials.set(seedKey(token.type, unsealSeed(store.vault, token)), token.serial);
     after = next;
     await setImmediate();
   }

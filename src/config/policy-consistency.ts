@@ -3,7 +3,7 @@ import { didYouMean } from '../core/suggest.js';
 import { passkeyDomain } from './api-schema.js';
 import type { WrittenApplication } from './application-schema.js';
 import type { Finding, KeyPath } from './faults.js';
-import { publicUrlOf } from './listener-schema.js';
+import { isServedBy, type Listener, publicUrlOf } from './listener-schema.js';
 import type { WrittenPolicy } from './policy-schema.js';
 import type { WrittenRule } from './rule-schema.js';
 import type { WrittenConfig } from './schema.js';
@@ -42,6 +42,12 @@ export function* checkPolicies(config: WrittenConfig): Generator<Finding> {
   yield* checkPasskeys(config);
   if (config.recovery.reset_by_mail && !(config.delivery.mail && publicUrlOf(config)))
     yield { path: ['recovery', 'reset_by_mail'], needs: ['delivery'], message: 'needs delivery.mail and public_url' };
+  const lacksPortal = (listener: Listener): boolean =>
+    isServedBy(listener, 'authenticator') && !isServedBy(listener, 'portal');
+  if (config.recovery.reset_by_mail && config.listen.some(lacksPortal)) {
+    const message = 'mails links to the portal at public_url, and a listener serves authenticator without portal';
+    yield { path: ['recovery', 'reset_by_mail'], needs: ['listen'], warning: true, message };
+  }
   for (const { path, policy } of policiesIn(config)) {
     yield* checkChannels([...path, 'factors'], policy.factors, config);
     for (const [index, rule] of policy.rules?.entries() ?? []) {

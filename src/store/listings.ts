@@ -57,7 +57,7 @@ export class Listings {
 
   /** With the stock, and without paired devices. */
   tokens(realm: string, range: Range): Promise<Slice<{ id: number }>> {
-    const from = `tokens WHERE ${IS_LIVE} AND is_device = 0
+    const from = `tokens WHERE ${IS_LIVE} AND is_device = 0 AND type NOT IN ('passkey', 'certificate')
       AND (user_id IS NULL OR EXISTS (SELECT 1 FROM users WHERE users.id = tokens.user_id AND realm = ?))`;
     return sliceOf(this.sql, { fields: 'id', from }, range, realm);
   }

@@ -10,7 +10,16 @@ import { catalogue } from './migrations/007-catalogue.js';
 import { tickets } from './migrations/008-tickets.js';
 
 /** A database's version is how many of these it has had. Add to the end; never change one that was released. */
-const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [logins, push, nodes, tokenStock, policy, apis, catalogue, tickets];
+const MIGRATIONS: ((types: ColumnTypes) => string[])[] = [
+  logins,
+  push,
+  nodes,
+  tokenStock,
+  policy,
+  apis,
+  catalogue,
+  tickets,
+];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 

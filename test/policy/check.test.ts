@@ -94,6 +94,14 @@ it.each(['policy.md', 'logins.md'])('the examples of %s pass the check', (page) 
 
 it.each([
   ['one phone number passes both', { ...ruled({ steps: [['sms'], ['voice']] }), delivery: { sms, voice: sms } }],
+  [
+    'a listener serves authenticator without portal',
+    {
+      listen: [{ url: 'http://127.0.0.1:8080', serves: ['authenticator'] }],
+      delivery: { mail },
+      recovery: { reset_by_mail: true },
+    },
+  ],
   ["a token's code alone gets in", app({ pin: 'positional', check_password: false }, { delivery: { sms } })],
   [
     'a bind has no prompts',

@@ -82,7 +82,7 @@ describe('a token file', () => {
   it('never overwrites a stored serial', async () => {
     const admin = await openAdmin();
     await importTokens(admin, csv(ROWS), {});
-    const text = `username,secret,serial\nbob,${SECRET},new\ncarol,${OTHER_SECRET},00123\n`;
+    const text = `username,secret,serial\nbob,MZXW6YTBOJUXG2LUMZXW6YTBOJUXG2LU,new\ncarol,${OTHER_SECRET},00123\n`;
     expect(await faultsOf(text, admin)).toEqual(['line 3: the serial 00123 is already in the store']);
     expect(await seedOf(admin, '00123')).toBe('1234567890');
     expect(await collect(listTokens(admin))).toMatchObject([{ user: 'alice' }, { serial: 'HW-2' }]);

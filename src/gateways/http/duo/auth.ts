@@ -19,6 +19,7 @@ import { named } from './envelope.js';
 import { idOf, numberIn, seconds } from './ids.js';
 import { type Call, isStopped, route } from './route.js';
 import { verdictOf } from './verdict.js';
+import { isDuoToken } from './views.js';
 
 /** duo_unix polls twenty times, and a push can wait ten minutes. */
 const LONG_POLL = 35 * SECOND;
@@ -91,7 +92,7 @@ async function devicesOf({ admin }: Call, who: Who, { user: name, factors }: Exp
     ),
     ...(sent.length > 0 ? [phone(idOf('DP', `S${user.id}`), '', sent)] : []),
     ...tokens
-      .filter(({ isDevice, type }) => !isDevice && factors.includes(type))
+      .filter((token) => isDuoToken(token) && factors.includes(token.type))
       .map(({ id, serial }) => ({ device: idOf('DH', id), type: 'token', name: serial }) as const),
   ];
 }

@@ -8,12 +8,11 @@ import { cut, found, invalid, named, paged } from './envelope.js';
 import { numberIn } from './ids.js';
 import { READ, route, seesAll, WRITE } from './route.js';
 import { userIn } from './users.js';
-import { briefUserView, tokenTypeOf, tokenView } from './views.js';
+import { briefUserView, isDuoToken, tokenTypeOf, tokenView } from './views.js';
 
-/** A paired device is a phone here. */
 async function tokenWithId(admin: Admin, id: string): Promise<HeldToken | undefined> {
   const held = await tokenNumbered(admin, numberIn('DH', id));
-  return held?.token.isDevice ? undefined : held;
+  return held && isDuoToken(held.token) ? held : undefined;
 }
 
 async function fullView(admin: Admin, { token, holders }: HeldToken): Promise<object> {
@@ -25,7 +24,7 @@ export const tokenRoutes = [
     const { admin, params } = call;
     if (params.has('type') || params.has('serial')) {
       const [type, held] = [params.required('type'), await tokenWithSerial(admin, params.required('serial'))];
-      return held && !held.token.isDevice && tokenTypeOf(held.token) === type ? [await fullView(admin, held)] : [];
+      return held && isDuoToken(held.token) && tokenTypeOf(held.token) === type ? [await fullView(admin, held)] : [];
     }
     const range = params.range();
     const { items, total } = await sliceOfTokens(admin, range);
@@ -69,7 +68,7 @@ export const tokenRoutes = [
   route('GET', '/admin/v1/users/:id/tokens', READ, async (call) => {
     const { admin, user } = await userIn(call);
     const range = call.params.range();
-    const tokens = (await admin.store.read.tokens.of(user.id)).filter(({ isDevice }) => !isDevice);
+    const tokens = (await admin.store.read.tokens.of(user.id)).filter(isDuoToken);
     return paged(cut(tokens.map(tokenView), range), range);
   }),
 

@@ -3,6 +3,7 @@ import { groupNamesOf } from '../../../admin/groups.js';
 import { inBatches } from '../../../admin/numbered.js';
 import { type Phone, phonesOf } from '../../../admin/phones.js';
 import { nameKey } from '../../../core/names.js';
+import { isKeyType } from '../../../core/otp.js';
 import { standingOf } from '../../../login/standing.js';
 import { type GroupEntry, groupKey } from '../../../store/catalogue.js';
 import type { Token } from '../../../store/tokens.js';
@@ -22,6 +23,11 @@ const STATUSES = {
 export function groupView(group: GroupEntry): object {
   const retired = { push_enabled: false, sms_enabled: false, voice_enabled: false, mobile_otp_enabled: false };
   return { group_id: groupIdOf(group), name: group.name, desc: group.description, status: 'Active', ...retired };
+}
+
+/** A paired device is a phone to Duo, and a passkey or a certificate is no token. */
+export function isDuoToken({ isDevice, type }: Token): boolean {
+  return !isDevice && !isKeyType(type);
 }
 
 export function tokenTypeOf({ type, digits }: Token): string {
@@ -104,7 +110,7 @@ export async function userViews(admin: Admin, users: User[]): Promise<object[]> 
       ...(await briefUserView(admin, user, tokens)),
       groups: (await groupsOf(user)).map(groupView),
       phones: (await phonesOf(admin, user, tokens)).map(phoneView),
-      tokens: tokens.filter(({ isDevice }) => !isDevice).map(tokenView),
+      tokens: tokens.filter(isDuoToken).map(tokenView),
       ...{ u2ftokens: [], webauthncredentials: [], desktoptokens: [] },
     };
   });

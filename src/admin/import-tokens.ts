@@ -5,6 +5,7 @@ import { SEED_ENCODINGS } from '../wire/files/seeds.js';
 import { oneOf } from '../wire/files/token-fields.js';
 import { readTokenFile, TOKEN_FORMATS } from '../wire/files/tokens/read-token-file.js';
 import type { TokenFile } from '../wire/files/tokens/token-file.js';
+import { forbidden, isLimited } from './access.js';
 import { type Admin, recordChange } from './admin.js';
 import {
   checkRows,
@@ -43,6 +44,9 @@ export async function importTokens(admin: Admin, text: string, options: TokenImp
   const requireUnique = uniqueness('token');
   const items = await checkRows(file, async ({ username, spec }, line) => {
     const name = options.user ?? username;
+    // Whoever stocks a token knows its seed, and anyone on the site may be handed it.
+    if (name === undefined && admin.access && isLimited(admin.access.principal))
+      throw forbidden('the token has no user, and a caller that is limited cannot add to the shared stock');
     const subject = name === undefined ? undefined : await names.subject(name);
     const serial = subject ? serialFor(store.vault, subject, spec) : spec.serial;
     if (serial === undefined) throw new Refusal('invalid', 'the token has no user and no serial; give --user');

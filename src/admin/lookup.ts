@@ -50,6 +50,7 @@ export async function linkedSubject(admin: Admin, name: string): Promise<Subject
     return (await users.byDirectoryId(subject.realm, identity.id ?? '')) ? subject : { ...subject, identity };
   } catch (error) {
     if (!(error instanceof Refusal || error instanceof Outage)) throw error;
+    if (error instanceof Refusal && error.code === 'forbidden') throw error;
     const outage = error instanceof Outage ? error.message : undefined;
     const cause = outage ? `"${name}" could not be looked up (${outage}).` : error.message;
     return { ...subject, outage, warning: `${cause} The record links by this name at the first login.` };

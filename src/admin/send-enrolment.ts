@@ -4,6 +4,7 @@ import type { Contact } from '../directory/directory.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
+import { authoriseUser } from './access.js';
 import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
 import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
 import { contactOf, existingRecord, linkedSubject, recordOf, type Subject } from './lookup.js';
@@ -37,7 +38,7 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
   for (const subject of await membersOf(admin, group)) {
     const record = await recordOf(admin.store.read, subject);
     const isDone = record && isEnrolled(record, await credentialsOf(record, factorContext(admin, admin.store.read)));
-    const cause = isDone ? 'already enrolled' : subject.identity?.barred?.denied;
+    const cause = isDone ? 'already enrolled' : (subject.identity?.barred?.denied ?? (await refusalOf(admin, subject)));
     const sent: SentLink = cause
       ? { user: subject.name, result: 'skipped', to: null, cause }
       : await sendTo(admin, subject, subject.identity?.contact, order);
@@ -50,6 +51,17 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
         to: null,
         cause: `not tried, after ${failuresInARow} failures in a row`,
       };
+  }
+}
+
+/** A group's members were not named one by one, so nothing has yet checked the caller's rights over them. */
+async function refusalOf(admin: Admin, { realm, name }: Subject): Promise<string | undefined> {
+  try {
+    await authoriseUser(admin, realm, name);
+    return undefined;
+  } catch (error) {
+    if (error instanceof Refusal) return error.message;
+    throw error;
   }
 }
 

@@ -67,13 +67,15 @@ export async function authoriseUser(admin: Admin, realm: string, name: string): 
   if ((principal.realm ?? realm) !== realm) throw unseen;
   if (!principal.groups && !checksRights) return;
 
-  const { records, groups } = await everythingUnder(admin, realm, name);
-  if (principal.groups && !isMember(principal.groups, groups)) throw unseen;
+  const { records, groupsOfEach, isAmbiguous } = await everythingUnder(admin, realm, name);
+  const isReached = (groups: Group[]): boolean => isMember(principal.groups ?? [], groups);
+  if (principal.groups && !(groupsOfEach.length > 0 && groupsOfEach.every(isReached))) throw unseen;
   if (!checksRights) return;
+  if (isAmbiguous) throw forbidden(`"${name}" names several entries, so their rights cannot be told`);
   if (records.some(({ id }) => id === principal.person?.userId))
     throw forbidden('nobody can change their own account here; ask a colleague');
   const own = await Promise.all(records.map(({ id }) => admin.store.read.roles.of(id)));
-  const grants = [...grantsOf(admin.config, realm, groups), ...own.filter((grant) => grant !== undefined)];
+  const grants = [...grantsOf(admin.config, realm, groupsOfEach.flat()), ...own.filter((grant) => grant !== undefined)];
   if (!grants.every((grant) => covers(principal, grant)))
     throw forbidden(`${name} has rights in the console that the caller lacks`);
 }
@@ -131,7 +133,7 @@ function covers(principal: Principal, { role, groups }: Grant): boolean {
   const hasScopes = SCOPES_OF[role].every(
     (scope) => scope === 'read' || scope === 'log' || principal.scopes.includes(scope),
   );
-  if (!hasScopes || principal.scopes.every((scope) => scope === 'auth')) return false;
+  if (!hasScopes || !principal.scopes.some((scope) => scope === 'helpdesk' || scope === 'write')) return false;
   if (!isLimited(principal)) return true;
   const reached = principal.application === undefined ? principal.groups?.map(nameKey) : [];
   return groups !== undefined && (reached === undefined || groups.every((group) => reached.includes(nameKey(group))));
@@ -142,28 +144,32 @@ async function everythingUnder(
   admin: Admin,
   realm: string,
   name: string,
-): Promise<{ records: User[]; groups: Group[] }> {
+): Promise<{ records: User[]; groupsOfEach: Group[][]; isAmbiguous: boolean }> {
   const { users } = admin.store.read;
   const named = await users.byName(realm, name);
-  const records = named ? [named] : [];
-  const groups: Group[] = [];
+  const records = [named];
+  const groups = new Map<string, Group[]>();
+  let isAmbiguous = false;
   // Each view of the directory is asked, since a `user_filter` may hide the person from one.
   for (const view of admin.config.directories.filter((one) => one.realm === realm && one.type !== 'radius')) {
     const directory = admin.directories.get(view);
     const byName = await directory.resolve(name);
+    isAmbiguous ||= isDenial(byName) && byName.denied === 'ambiguous_user' && !named?.directoryId;
     const identities: Identity[] = isDenial(byName) ? [] : [byName];
     const pinned =
       named?.directoryId && named.directoryId !== identities[0]?.id
         ? await directory.findById(named.directoryId)
         : undefined;
     for (const identity of pinned ? [...identities, pinned] : identities) {
-      groups.push(...(await directory.groupsOf(identity)));
-      const record =
-        identity.id === undefined
-          ? await users.byName(realm, identity.name)
-          : await users.byDirectoryId(realm, identity.id);
-      if (record) records.push(record);
+      const key = identity.id ?? identity.name;
+      groups.set(key, [...(groups.get(key) ?? []), ...(await directory.groupsOf(identity))]);
+      if (identity.id !== undefined) records.push(await users.byDirectoryId(realm, identity.id));
+      // A record that is not linked yet becomes theirs at their next login, under any of the entry's names.
+      for (const other of [identity.name, ...identity.aliases].filter((one) => nameKey(one) !== nameKey(name))) {
+        const namesake = await users.byName(realm, other);
+        if (namesake?.directoryId === null) records.push(namesake);
+      }
     }
   }
-  return { records, groups };
+  return { records: records.filter((record) => record !== undefined), groupsOfEach: [...groups.values()], isAmbiguous };
 }

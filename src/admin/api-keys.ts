@@ -1,4 +1,5 @@
 import { randomInt, X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
 import { label } from '../config/fields.js';
 import { parseNetwork, specificity } from '../config/network.js';
 import { DAY, isoTime } from '../core/clock.js';
@@ -142,7 +143,8 @@ export function principalOf(
 ): Principal {
   if (terms.expiresAt !== undefined && terms.expiresAt <= clock())
     throw new Refusal('unauthenticated', `the key expired at ${isoTime(terms.expiresAt)}`);
-  if (terms.networks && specificity(terms.networks.map(parseNetwork), address) < 0)
+  // A proxy may forward something that is no address, such as "unknown".
+  if (terms.networks && (isIP(address) === 0 || specificity(terms.networks.map(parseNetwork), address) < 0))
     throw forbidden(`the key may not be used from ${address}`);
   if (terms.certificate && terms.certificate !== certificate)
     throw forbidden('the key is bound to a client certificate, and this connection shows another or none');
@@ -182,6 +184,8 @@ function termsOf(
   if (expiresAt !== undefined && expiresAt <= admin.clock())
     throw new Refusal('invalid', 'the key would have expired already');
   const isLimited = application !== undefined || realm !== undefined || Boolean(groups?.length);
+  if (isLimited && words.includes('grant'))
+    throw new Refusal('invalid', 'scopes: "grant" cannot be limited to an application, a realm or groups');
   return {
     // With `grant` a key could make itself an unlimited one.
     scopes: isLimited ? scopes.filter((scope) => scope !== 'grant') : scopes,

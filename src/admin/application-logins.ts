@@ -1,11 +1,13 @@
 import type { Application } from '../config/application-schema.js';
 import { isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
+import type { FactorName } from '../core/factor-names.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
+import { sentCodes } from '../factors/sent-code.js';
 import { barredByStanding } from '../login/standing.js';
-import { forbidden } from './access.js';
-import { type Admin, factorContext, recordChange } from './admin.js';
+import { authoriseUser, forbidden } from './access.js';
+import { type Admin, factorContext, messengerOf, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
 import { ensureRecord, knownSubject, linkedSubject } from './lookup.js';
 
@@ -44,20 +46,22 @@ export async function inviteUnenrolled(
 ): Promise<{ url: string; user: string; expires: string | null }> {
   const publicUrl = publicUrlFor(admin);
   const { access } = admin;
-  const principal = access && { ...access.principal, groups: access.principal.groups ?? application.allow_groups };
-  const inRealm: Admin = {
-    ...admin,
-    realm: application.directory.realm,
-    access: principal && { principal, isChange: true },
-  };
+  const { realm } = application.directory;
+  const inRealm: Admin = { ...admin, realm, access: access && { ...access, isChange: true } };
   const known = await knownSubject(inRealm, name);
+  if (access && application.allow_groups) {
+    const principal = { ...access.principal, groups: application.allow_groups };
+    await authoriseUser({ ...admin, access: { principal, isChange: false } }, realm, known.name);
+  }
   const subject = known.identity ? known : await linkedSubject(inRealm, name);
   const expiresAt = admin.clock() + valid;
   return admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     const context = factorContext(admin, tables);
     const credentials = await credentialsOf(user, context);
-    if (isEnrolled(user, credentials) || credentials.some(({ isUsable }) => isUsable))
+    const addresses = sentCodes(user, { application: application.name, messenger: messengerOf(admin) }, context);
+    const hasAddress = addresses.some(({ factor }) => countsSomewhere(admin, factor as FactorName));
+    if (isEnrolled(user, credentials) || credentials.some(({ isUsable }) => isUsable) || hasAddress)
       throw new Refusal('conflict', `${user.name} is enrolled already`);
     if (barredByStanding(user, context.now))
       throw new Refusal('conflict', `${user.name} is disabled, expired or locked`);
@@ -74,4 +78,12 @@ export async function inviteUnenrolled(
       expires: isoTime(expiresAt),
     };
   });
+}
+
+/** An address to which no policy sends a code protects nothing. */
+function countsSomewhere({ config }: Admin, factor: FactorName): boolean {
+  return [...config.applications, config.portal]
+    .flatMap(({ policy }) => [policy, ...policy.groups.map(({ written }) => written)])
+    .flatMap(({ factors, rules = [] }) => [factors, ...rules.flatMap((rule) => rule.steps ?? [rule.factors])])
+    .some((factors) => factors?.includes(factor));
 }

@@ -61,17 +61,26 @@ function placeIn<Place>(cursor: string, like: Place): Place {
 }
 
 /** In order of name. */
-export function pageOfUsers(admin: Admin, filter: UserFilter, paging: Paging): Promise<Page<UserView>> {
+export async function pageOfUsers(admin: Admin, filter: UserFilter, paging: Paging): Promise<Page<UserView>> {
   const { users, userSearch } = admin.store.read;
   const { realm } = ownerOf(admin);
   const load = (id: number) => async (): Promise<UserView | undefined> => {
     const user = await users.byId(id);
     return user && (await canSee(admin, realm, user.name)) ? userView(admin, user) : undefined;
   };
-  return fill(paging, '' as string, async (after) => {
-    const { found, next } = await userSearch.some(realm, after, filter, paging.limit + 1, admin.clock());
-    return { found: found.map(({ id, key }) => [key, load(id)]), next };
-  });
+  const pageAt = (cursor: string | undefined): Promise<Page<UserView>> =>
+    fill({ ...paging, cursor }, '' as string, async (after) => {
+      const { found, next } = await userSearch.some(realm, after, filter, paging.limit + 1, admin.clock());
+      return { found: found.map(({ id, key }) => [key, load(id)]), next };
+    });
+  if (!admin.access?.principal.groups) return pageAt(paging.cursor);
+
+  // A page can end at someone whom the caller does not reach, and its cursor holds their name.
+  const { vault } = admin.store;
+  const { items, next_cursor } = await pageAt(
+    paging.cursor && (vault.unseal(Buffer.from(paging.cursor, 'base64url'), 'cursor')?.toString() ?? ''),
+  );
+  return { items, next_cursor: next_cursor && vault.seal(Buffer.from(next_cursor), 'cursor').toString('base64url') };
 }
 
 /** Oldest first. The stock belongs to every realm. */
@@ -138,8 +147,8 @@ export async function pageOfLog(
   const window = userName ? Number.MAX_SAFE_INTEGER : AUDIT_WINDOW;
   return fill(paging, isOldestFirst ? low - 1 : high + 1, async (from) => {
     const [first, last] = isOldestFirst
-      ? [from + 1, Math.min(high, from + window)]
-      : [Math.max(low, from - window), from - 1];
+      ? [from + 1, Math.min(high, Math.max(from, low - 1) + window)]
+      : [Math.max(low, Math.min(from, high + 1) - window), from - 1];
     const records = await audit.within(first, last, filter, paging.limit + 1, isOldestFirst);
     const edge = isOldestFirst ? (last < high ? last : undefined) : first > low ? first : undefined;
     return {

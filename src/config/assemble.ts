@@ -43,6 +43,8 @@ export function assemble(
     timeout: '2m',
   });
   const matching: Policy = { ...policy, number_matching: 'prompt' };
+  // An administrator can store a policy, and must not thereby ease or bar an owner's way into the console.
+  const fromFile: Policy = { ...overridePolicy(DEFAULT_POLICY, written.policy), number_matching: 'prompt' };
   const { roles, ...consoleLogin } = written.console;
   return {
     ...written,
@@ -62,7 +64,7 @@ export function assemble(
     console: resolved(
       CONSOLE,
       { ...ownPage, ...consoleLogin },
-      overridePolicy(matching, consoleLogin.policy, 'console.policy'),
+      overridePolicy(fromFile, consoleLogin.policy, 'console.policy'),
     ),
     verification: resolved(
       VERIFICATION,

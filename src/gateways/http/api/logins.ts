@@ -57,6 +57,11 @@ function waitFor(call: Connection, { id }: Pick<Tracked, 'id'>, seconds: number)
   return findLogin(call.service, ownerOf(call), id, seconds * SECOND, call.stop);
 }
 
+/** A number is given at once, since the user cannot approve until they have seen it. */
+function settled(call: Connection, tracked: Tracked, seconds: number): Tracked | Promise<Tracked> {
+  return tracked.status === 'pending' && seconds && !tracked.number ? waitFor(call, tracked, seconds) : tracked;
+}
+
 export const loginOperations = [
   operation(
     'POST',
@@ -112,9 +117,7 @@ export const loginOperations = [
         password: body.password ?? '',
         answer: answerIn(body),
       });
-      return viewOf(
-        tracked.status === 'pending' && call.query.wait ? await waitFor(call, tracked, call.query.wait) : tracked,
-      );
+      return viewOf(await settled(call, tracked, call.query.wait));
     },
   ),
 
@@ -141,9 +144,7 @@ export const loginOperations = [
         canPrompt: true,
       };
       const tracked = await answerLogin(service, asked, opening, typed);
-      return viewOf(
-        tracked.status === 'pending' && call.query.wait ? await waitFor(call, tracked, call.query.wait) : tracked,
-      );
+      return viewOf(await settled(call, tracked, call.query.wait));
     },
   ),
 

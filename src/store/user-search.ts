@@ -4,6 +4,7 @@ import { IS_LIVE } from './imports.js';
 
 /** SQLite runs on the event loop, so no statement looks at more rows than this. */
 const WINDOW = 10_000;
+const MAX_LETTERS_FOLDED = 16;
 
 export interface UserFilter {
   /** Part of the name, the full name or the mail address. */
@@ -27,6 +28,14 @@ const holds = (column: string): string =>
   `EXISTS (SELECT 1 FROM tokens WHERE tokens.${column} = users.id AND tokens.${IS_LIVE})`;
 const IS_ENROLLED = `(enrolled_at IS NOT NULL OR ${holds('user_id')} OR ${holds('shared_user_id')})`;
 
+/** SQLite's LOWER knows only ASCII, so each other letter that is searched for is folded by itself. */
+function casePairsIn(text: string): [upper: string, lower: string][] {
+  return [...new Set(text.match(/(?![a-z])\p{Ll}/gu))]
+    .map((letter): [string, string] => [letter.toUpperCase(), letter])
+    .filter(([upper, lower]) => upper !== lower && upper.toLowerCase() === lower)
+    .slice(0, MAX_LETTERS_FOLDED);
+}
+
 /** Finds and counts users a window at a time. */
 export class UserSearch {
   constructor(private readonly sql: Sql) {}
@@ -46,13 +55,12 @@ export class UserSearch {
     const like = (column: string): string => `${column} LIKE ? ESCAPE '!'`;
     const tests: [string, ...SqlValue[]][] = [[`${IS_LIVE} AND realm = ? AND name_key > ?`, realm, after]];
     if (end !== undefined) tests.push(['name_key <= ?', end]);
-    if (search)
-      tests.push([
-        `(${['name_key', 'LOWER(display_name)', 'LOWER(email)'].map(like).join(' OR ')})`,
-        pattern,
-        pattern,
-        pattern,
-      ]);
+    if (search) {
+      const pairs = casePairsIn(nameKey(search));
+      const fullName = pairs.reduce((column) => `REPLACE(${column}, ?, ?)`, 'LOWER(display_name)');
+      const test = `(${[fullName, 'name_key', 'LOWER(email)'].map(like).join(' OR ')})`;
+      tests.push([test, ...pairs.flat(), pattern, pattern, pattern]);
+    }
     if (status) tests.push([`${STANDING} = ?`, now, now, now, status]);
     if (enrolled !== undefined) tests.push([`${enrolled ? '' : 'NOT '}${IS_ENROLLED}`]);
     const text = `SELECT id, name_key AS "key" FROM users WHERE ${tests.map(([test]) => test).join(' AND ')} ORDER BY name_key LIMIT ?`;

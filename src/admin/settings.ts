@@ -1,16 +1,20 @@
+import { existsSync } from 'node:fs';
 import { type Finding, keyText, startsWith } from '../config/faults.js';
 import { label } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import { GLOBAL, type Stored, withStored } from '../config/stored.js';
 import type { SettingView } from '../core/admin-api.js';
 import { Refusal } from '../core/errors.js';
+import { hasControlCharacter } from '../core/names.js';
 import { SETTINGS_SIGNAL } from '../store/signals.js';
-import type { Store } from '../store/store.js';
+import { databaseFile, Store } from '../store/store.js';
 import { type Admin, recordChange } from './admin.js';
 
 export type Kind = keyof Stored;
 
 const MAX_OF_A_KIND = 1000;
+const MAX_LENGTH = 64 * 1024;
+const MAX_DEPTH = 12;
 const NOUNS = { applications: 'application', policies: 'policy' };
 
 /** The configuration as it is served: the file, and what the store adds. */
@@ -18,6 +22,13 @@ export async function configWithStored(config: Config, store: Store): Promise<Re
   const stored = await store.read.settings.all(store.vault);
   const isEmpty = Object.values(stored).every((kind) => Object.keys(kind).length === 0);
   return isEmpty ? { config, findings: [] } : withStored(config, stored);
+}
+
+/** The same for a command that has no store open. It makes none where there is none yet. */
+export async function readStoredInto(config: Config): Promise<ReturnType<typeof withStored>> {
+  if (!config.database && !existsSync(databaseFile(config.data_dir))) return { config, findings: [] };
+  const store = await Store.open(config);
+  return configWithStored(config, store).finally(() => store.close());
 }
 
 export async function listSettings({ config, store, access, realm }: Admin, kind: Kind): Promise<SettingView[]> {
@@ -51,6 +62,9 @@ export async function putSetting(
 ): Promise<SettingView> {
   const fault = label.safeParse(name).error?.issues[0]?.message;
   if (fault) throw new Refusal('invalid', `name: ${fault}`);
+  checkForm(given, []);
+  if (JSON.stringify(given).length > MAX_LENGTH)
+    throw new Refusal('invalid', `body: is longer than ${MAX_LENGTH} characters`);
   const [settings, findings] = await change(admin, kind, name, (earlier) => {
     const secret = (earlier as { radius?: { secret?: string } } | undefined)?.radius?.secret;
     return secret && isSection(given.radius) ? { ...given, radius: { secret, ...given.radius } } : given;
@@ -140,6 +154,15 @@ function withoutSecret(settings: unknown): Record<string, unknown> {
   if (!isSection(settings) || !isSection(settings.radius)) return isSection(settings) ? settings : {};
   const { secret: _, ...radius } = settings.radius;
   return { ...settings, radius };
+}
+
+/** JSON can hold what no one would type into the file. A NUL in a group's name would reach the audit record. */
+function checkForm(value: unknown, path: string[]): void {
+  if (path.length > MAX_DEPTH) throw new Refusal('invalid', `${path[0]}: is nested too deeply`);
+  if (typeof value === 'string' && hasControlCharacter(value))
+    throw new Refusal('invalid', `${path.join('.')}: cannot hold a control character`);
+  if (typeof value === 'object' && value !== null)
+    for (const [key, inner] of Object.entries(value)) checkForm(inner, [...path, key]);
 }
 
 function isSection(value: unknown): value is Record<string, unknown> {

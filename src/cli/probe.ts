@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { Command } from 'commander';
 import { readAudit } from '../admin/audit.js';
 import { diagnoseReload } from '../admin/diagnose/machine.js';
+import { readStoredInto } from '../admin/settings.js';
 import { sendTestMessage } from '../admin/test-message.js';
 import { showUser } from '../admin/users.js';
 import type { AuditView } from '../admin/views.js';
@@ -68,7 +69,7 @@ interface Options {
 
 async function radius(username: string, options: Options, command: Command): Promise<void> {
   const given = await secretOption(command, 'secret');
-  const config = options.server && given ? undefined : configOf(command);
+  const config = options.server && given ? undefined : await servedConfig(command);
   const local = config && localTarget(config, 'radius', options.application);
   const server = options.server ? parseEndpoint(options.server, { radius: 1812 }) : local?.listener;
   const secret = given ?? local?.application.radius.secret?.reveal();
@@ -92,7 +93,7 @@ async function radius(username: string, options: Options, command: Command): Pro
 }
 
 async function ldap(username: string, options: Options, command: Command): Promise<void> {
-  const config = options.server ? undefined : configOf(command);
+  const config = options.server ? undefined : await servedConfig(command);
   const local = config && localTarget(config, 'ldap', options.application);
   const server = local?.listener ?? parseEndpoint(options.server ?? '', { ldap: 389, ldaps: 636 });
   const wantsTls = options.starttls || local?.application.ldap.require_tls;
@@ -103,6 +104,18 @@ async function ldap(username: string, options: Options, command: Command): Promi
   const timeout = timeoutOf(options) ?? (await patienceFor(username, config, local?.application));
   const { probeLdap } = await import('./probe/ldap.js');
   await report(command, config, () => probeLdap({ ...server, security, tls, username, password, timeout }));
+}
+
+/** With the stored applications. Those of the file can be probed even while the store is down. */
+async function servedConfig(command: Command): Promise<Config> {
+  const config = configOf(command);
+  try {
+    return (await readStoredInto(config)).config;
+  } catch (error) {
+    if (!(error instanceof Outage || error instanceof Refusal)) throw error;
+    warn(`the stored applications could not be read: ${error.message}`);
+    return config;
+  }
 }
 
 /** The configured listener must show the configured certificate, whose names need not include a loopback address. */

@@ -1,0 +1,147 @@
+import { beforeAll, expect, it } from 'vitest';
+import { embedApi, ok, refusal } from '../support/api-site.js';
+import { newSecret } from '../support/otp.js';
+import { startSlapd } from '../support/slapd.js';
+import { BASE_DN, entry, groupDn, reader } from '../support/slapd-entries.js';
+import { describeWith } from '../support/tools.js';
+
+const HIGHER = /^40[03] .*rights in the console that the caller lacks/;
+const dnOf = (name) => `cn=${name},ou=people,${BASE_DN}`;
+const person = (name, uid = name) =>
+  entry(dnOf(name), {
+    objectClass: 'inetOrgPerson',
+    cn: name,
+    sn: name,
+    uid,
+    mail: `${name}@example.org`,
+    userPassword: 'password',
+  });
+const group = (cn, ...members) =>
+  entry(groupDn(cn), { objectClass: 'groupOfNames', cn, member: [reader.dn, ...members] });
+const change = (dn, how, attribute, value) =>
+  `dn: ${dn}\nchangetype: modify\n${how}: ${attribute}\n${attribute}: ${value}\n`;
+
+describeWith(['slapd'], 'roles from a directory', () => {
+  let slapd;
+  let site;
+  let root;
+  let admin;
+  const enter = async (name) => site.enter({ name, password: 'password', ...(await site.enrol(name)) });
+
+  beforeAll(async () => {
+    slapd = await startSlapd();
+    const names = ['ada', 'hal', 'leaver', 'demoted', 'reborn', 'boss', 'unseen', 'plain', 'mover', 'local'];
+    await slapd.modify(
+      [
+        ...names.map((name) => person(name)),
+        person('twonames', ['first', 'second']),
+        person('twin1', 'twin'),
+        person('twin2', 'twin'),
+        group('owners', ...['boss', 'unseen', 'twin1'].map(dnOf)),
+        group('admins', dnOf('ada')),
+        group('night-shift', ...['hal', 'leaver', 'demoted', 'reborn'].map(dnOf)),
+        group('desk', groupDn('night-shift')),
+        group('sales', dnOf('plain')),
+        group('sales-desk', dnOf('local')),
+      ].join(''),
+    );
+    const roles = [
+      { group: groupDn('owners'), role: 'owner' },
+      { group: 'admins', role: 'administrator' },
+      { group: 'desk', role: 'help-desk' },
+      { group: 'sales-desk', role: 'help-desk', limit_to: ['sales'] },
+    ];
+    site = await embedApi({ directories: { corp: slapd.directory() }, console: { roles } });
+    root = await site.key(['admin']);
+    admin = await enter('ada');
+    await site.enrol('boss');
+    await site.enrol('plain');
+  });
+
+  it('come through nested groups, and the strongest counts', async () => {
+    const hal = await enter('hal');
+    expect(await ok(hal('GET /caller'))).toMatchObject({ user: 'hal', role: 'help-desk' });
+    await ok(root('PUT /users/hal/role', { role: 'administrator' }));
+    expect((await ok(hal('GET /caller'))).role).toBe('administrator');
+    expect((await enter('plain')).cookie).toBeUndefined();
+  });
+
+  it.each([
+    ['demoted', change(groupDn('night-shift'), 'delete', 'member', dnOf('demoted'))],
+    ['leaver', `dn: ${dnOf('leaver')}\nchangetype: delete\n`],
+    [
+      'reborn',
+      `dn: ${dnOf('reborn')}\nchangetype: delete\n\n${person('reborn')}${change(groupDn('admins'), 'add', 'member', dnOf('reborn'))}`,
+    ],
+  ])('end the session of %s when the directory changes', async (name, ldif) => {
+    const call = await enter(name);
+    await ok(call('GET /caller'));
+    await slapd.modify(ldif);
+    expect(await refusal(call('GET /caller'))).toMatch(/^401 Your session has ended/);
+  });
+
+  it.each([
+    ['boss', HIGHER],
+    ['unseen', HIGHER],
+    ['ada', /^40[03] .*their own account/],
+  ])('guard %s under every spelling', async (name, expected) => {
+    for (const spelling of [
+      name.toUpperCase(),
+      `${name}@example.org`,
+      dnOf(name),
+      String.fromCodePoint(...[...name].map((letter) => letter.charCodeAt(0) + 0xfee0)),
+    ]) {
+      const at = `/users/${encodeURIComponent(spelling)}`;
+      for (const [route, body] of [
+        ...['bypass-codes', 'enrollment-link', 'tokens', 'unlock', 'reset', 'relink'].map((action) => [
+          `POST ${at}/${action}`,
+        ]),
+        [`POST ${at}/relink`, { to: 'mover' }],
+        ['POST /users/plain/relink', { to: spelling }],
+        ['POST /users', { username: spelling, status: 'bypass' }],
+        ['POST /user-imports', { text: `username,status\n"${spelling}",bypass\n` }],
+        ['POST /token-imports', { text: `username,secret\n"${spelling}",${newSecret()}\n` }],
+      ])
+        expect(await refusal(admin(route, body)), `${route} ${spelling}`).toMatch(expected);
+    }
+    expect(await site.admin.store.read.users.byName('default', 'unseen')).toBeUndefined();
+  });
+
+  it('guard an owner whose record is not linked yet, under their other name', async () => {
+    await site.admin.store.write(async ({ users, roles }) => {
+      const { id } = await users.add({ realm: 'default', name: 'second', createdAt: site.clock() });
+      await roles.set(id, { role: 'owner' });
+    });
+    for (const name of ['first', 'twonames@example.org'])
+      expect(await refusal(admin(`POST /users/${name}/bypass-codes`))).toMatch(HIGHER);
+  });
+
+  it('guard an owner who shares a login name with someone', async () => {
+    expect(await refusal(admin('POST /users/twin/bypass-codes'))).toMatch(/^403 "twin" names several entries/);
+  });
+
+  it('guard a renamed owner under both names', async () => {
+    await slapd.modify(change(dnOf('boss'), 'replace', 'uid', 'chief'));
+    for (const name of ['boss', 'chief']) expect(await refusal(admin(`POST /users/${name}/reset`))).toMatch(HIGHER);
+  });
+
+  it("do not let a group's help desk reach an outsider's record through a member who took the name", async () => {
+    const desk = await enter('local');
+    await site.enrol('mover');
+    await ok(desk('POST /users/plain/unlock'));
+    await slapd.modify(
+      [
+        change(dnOf('mover'), 'replace', 'uid', 'moved'),
+        person('heir', 'mover'),
+        change(groupDn('sales'), 'add', 'member', dnOf('heir')),
+      ].join('\n'),
+    );
+    expect(await refusal(desk('POST /users/mover/bypass-codes'))).toMatch(/^404 .*within the caller's reach/);
+  });
+
+  it('change nobody while the directory cannot say who they are', async () => {
+    const key = await site.key(['helpdesk']);
+    await slapd.stop();
+    for (const call of [key, admin]) expect((await call('POST /users/unseen/bypass-codes')).status).toBe(503);
+  });
+});

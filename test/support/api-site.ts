@@ -78,3 +78,7 @@ export async function everyItem(call, path) {
   }
   return items;
 }
+
+export const begin = (call, user, more, query = '') =>
+  ok(call(`POST /logins${query}`, { username: user.name, password: user.password, application: 'shop', ...more }));
+export const poll = (call, { id }, wait = 0) => ok(call(`GET /logins/${id}?wait=${wait}`));

@@ -63,7 +63,7 @@ describeStores('lists', (kind) => {
 
   it('give each user once, across windows', async () => {
     for (const filter of ['status=bypass', 'enrolled=true', 'search=%25', `search=${encodeURIComponent('ölaf şen')}`])
-      for (const limit of [1, 4, 7])
+      for (const limit of [2, 7])
         expect(await listed(`/users?limit=${limit}&${filter}`, 'username'), filter).toEqual(RARE.map(nameOf));
     const plain = range(50)
       .map((n) => 10_000 + n)

@@ -136,6 +136,7 @@ describe('a signed request', () => {
     expect((await at(120_000)).status).toBe(200);
     expect((await at(120_001)).json).toEqual({
       status: 401,
+      title: 'Unauthorized',
       code: 'stale_request',
       detail: expect.any(String),
       time: site.clock(),

@@ -8,6 +8,7 @@ import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
 import { barredByStanding } from '../login/standing.js';
 import type { User } from '../store/users.js';
+import { authoriseUser } from './access.js';
 import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
 import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
 import { contactOf, existingRecord, linkedSubject, recordOf, type Subject } from './lookup.js';
@@ -33,10 +34,11 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
   let failuresInARow = 0;
   for (const subject of await membersOf(admin, group)) {
     const record = await recordOf(admin.store.read, subject);
-    const sent: SentLink =
-      record && (await hasFactor(admin, record))
-        ? { user: subject.name, result: 'skipped', to: null, cause: 'already enrolled' }
-        : await sendTo(admin, subject, subject.identity?.contact, order);
+    const isDone = record && (await hasFactor(admin, record));
+    const cause = isDone ? 'already enrolled' : (subject.identity?.barred?.denied ?? (await refusalOf(admin, subject)));
+    const sent: SentLink = cause
+      ? { user: subject.name, result: 'skipped', to: null, cause }
+      : await sendTo(admin, subject, subject.identity?.contact, order);
     yield sent;
     if (sent.to) failuresInARow = sent.result === 'failed' ? failuresInARow + 1 : 0;
     if (failuresInARow >= MAX_FAILURES_IN_A_ROW)
@@ -46,6 +48,17 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
         to: null,
         cause: `not tried, after ${failuresInARow} failures in a row`,
       };
+  }
+}
+
+/** A group's members were not named one by one, so nothing has yet checked the caller's rights over them. */
+async function refusalOf(admin: Admin, { realm, name }: Subject): Promise<string | undefined> {
+  try {
+    await authoriseUser(admin, realm, name);
+    return undefined;
+  } catch (error) {
+    if (error instanceof Refusal) return error.message;
+    throw error;
   }
 }
 

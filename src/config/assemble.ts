@@ -46,6 +46,8 @@ export function assemble(
     isOwnPage: true,
   };
   const matching: Policy = { ...policy, number_matching: 'prompt' };
+  // An administrator can store a policy, and must not thereby ease or bar an owner's way into the console.
+  const fromFile: Policy = { ...overridePolicy(DEFAULT_POLICY, written.policy), number_matching: 'prompt' };
   const { roles, ...consoleLogin } = written.console;
   return {
     ...written,
@@ -65,7 +67,7 @@ export function assemble(
     console: resolved(
       CONSOLE,
       { ...ownPage, ...consoleLogin },
-      overridePolicy(matching, consoleLogin.policy, 'console.policy'),
+      overridePolicy(fromFile, consoleLogin.policy, 'console.policy'),
     ),
     reset: resolved(
       RESET,

@@ -82,11 +82,12 @@ function find(call: Connection, { id }: Pick<Tracked, 'id'>, seconds = 0): Promi
   return findLogin(call.service, ownerOf(call), id, seconds * SECOND, call.stop);
 }
 
+/** A number is given at once, since the user cannot approve until they have seen it. */
 async function shown(call: Connection, tracked: Tracked, seconds = 0): Promise<LoginView> {
   const view = viewOf(
     await collectOnce(
       call.service,
-      tracked.status === 'pending' && seconds ? await find(call, tracked, seconds) : tracked,
+      tracked.status === 'pending' && seconds && !tracked.number ? await find(call, tracked, seconds) : tracked,
     ),
   );
   return view.scan ? { ...view, scan_qr: await qrImage(view.scan) } : view;

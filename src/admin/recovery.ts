@@ -77,10 +77,9 @@ export async function setOwnAnswers(own: SelfService, answers: string[]): Promis
 /** Takes as long, and says the same, whether or not the user exists. */
 export async function beginByAnswers(admin: Admin, name: string, answers: string[]): Promise<string> {
   const user = (await resettable(admin, name))?.user;
-  const hash =
-    user && (await takeTry(admin, 'recovery answers', user))
-      ? await admin.store.read.recoveryAnswers.of(user.id)
-      : null;
+  const stranger = { id: admin.store.vault.fingerprint('stranger', nameKey(name)).toString('hex') };
+  const mayTry = await takeTry(admin, 'recovery answers', user ?? stranger);
+  const hash = user && mayTry ? await admin.store.read.recoveryAnswers.of(user.id) : null;
   if (!(await verifyPassword(user ? digestOf(admin, user, answers) : '', hash)) || !user)
     throw new Refusal('unauthenticated', 'That did not work. Check the name and the answers, or ask your help desk.');
   await admin.store.write((tables) =>
@@ -215,7 +214,7 @@ function expired(): Refusal {
   return new Refusal('not_found', 'This reset has been used or has expired. Start again.');
 }
 
-function takeTry({ store, clock }: Admin, what: string, { id }: User): Promise<boolean> {
+function takeTry({ store, clock }: Admin, what: string, { id }: { id: number | string }): Promise<boolean> {
   return store.write(({ counters }) => counters.take(`${what} ${id}`, TRIES_IN_AN_HOUR, clock(), clock() + HOUR));
 }
 

@@ -61,20 +61,21 @@ export async function issueFor(
     ...(application.pin === 'before' || application.pin === 'after' ? ['pin'] : []),
     ...(person.proved ?? []),
   ];
-  const factors = { ...occasion.earlier, ...Object.fromEntries(passed.map((factor) => [factor, seconds(now)])) };
-  const who = {
-    sub: person.identity.name,
-    realm,
-    auth_time: seconds(now),
-    factors,
-    amr: Object.keys(factors),
-    address: occasion.address,
-  };
+  const fresh = Object.fromEntries(passed.map((factor) => [factor, seconds(now)]));
+  const who = { sub: person.identity.name, realm, auth_time: seconds(now), address: occasion.address };
 
   const open = async (kind: 'ticket' | 'remember', lasts: number, signedFor: number): Promise<string> => {
     const session = { id: randomBytes(16).toString('hex'), userId, revokedAt, expiresAt: now + lasts };
     await admin.store.write(({ ticketSessions }) => ticketSessions.add(session));
-    return sign(admin, kind, audience, { ...who, sid: session.id }, now + Math.min(lasts, signedFor));
+    // A browser is remembered from now, so it must not give an earlier ticket's factors a new lease.
+    const factors = kind === 'remember' ? fresh : { ...occasion.earlier, ...fresh };
+    return sign(
+      admin,
+      kind,
+      audience,
+      { ...who, factors, amr: Object.keys(factors), sid: session.id },
+      now + Math.min(lasts, signedFor),
+    );
   };
   const mayRemember = occasion.remember && api.remember_browser > 0 && person.proved?.length;
   const { details, approval } = person;

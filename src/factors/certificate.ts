@@ -2,8 +2,9 @@ import { type KeyObject, verify, X509Certificate } from 'node:crypto';
 import { listedAs, readRevocationLists } from '../config/revocation-lists.js';
 import { isoTime } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
+import { printable } from '../core/names.js';
 import type { Denial } from '../core/reasons.js';
-import { type Token, unsealSeed } from '../store/tokens.js';
+import { isUsableToken, type Token, unsealSeed } from '../store/tokens.js';
 import type { Vault } from '../store/vault.js';
 import type { Proof } from './public-key.js';
 
@@ -32,12 +33,16 @@ export function verifyCertificateProof(
   now: number,
 ): Proof | Denial {
   const bytes = Buffer.from(typeof signature === 'string' ? signature : '', 'base64');
+  // A certificate is often renewed for the same key, and its predecessor must not stand in its way.
+  let found: Proof | Denial | undefined;
   for (const token of tokens.filter(({ type }) => type === 'certificate')) {
     const certificate = new X509Certificate(unsealSeed(vault, token));
-    if (isSignedWith(certificate.publicKey, text, bytes))
-      return faultIn(certificate, crlFiles, now) ?? { serial: token.serial, counter: 0 };
+    if (!isSignedWith(certificate.publicKey, text, bytes)) continue;
+    const fault = faultIn(certificate, crlFiles, now);
+    found = fault ?? { serial: token.serial, counter: 0 };
+    if (!fault && isUsableToken(token, now)) break;
   }
-  return { denied: 'proof_invalid', hint: "None of the user's certificates made this signature." };
+  return found ?? { denied: 'proof_invalid', hint: "None of the user's certificates made this signature." };
 }
 
 /** Why a certificate cannot be used at `now`. */
@@ -53,7 +58,7 @@ export function faultIn(certificate: X509Certificate, crlFiles: string[], now: n
     if (lists.length === 0 || lists.some(({ nextUpdate }) => nextUpdate > now)) return undefined;
     return {
       denied: 'revocation_unknown',
-      hint: `The list of "${issuer}" in \`certificates.crl_files\` is out of date.`,
+      hint: `The list of "${printable(certificate.issuer.replaceAll('\n', ', '))}" in \`certificates.crl_files\` is out of date.`,
     };
   } catch (error) {
     return { denied: 'revocation_unknown', hint: messageOf(error) };

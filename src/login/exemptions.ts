@@ -48,10 +48,7 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
     return undefined;
   // An address to which policy sends no code is not a factor, and does not make its owner enrolled.
   if ([...credentials, ...held.filter(({ sends }) => !sends)].some(({ isUsable }) => isUsable))
-    return deny({
-      denied: 'factor_not_allowed',
-      hint: `${demand.rule?.title ?? 'Policy'} needs one of ${unmet.join(', ') || 'no kind that can approve details'}, and the user has none that works here.`,
-    });
+    return deny({ denied: 'factor_not_allowed', hint: whyUnmet(login, unmet) });
   if (isEnrolled(user, held)) return deny({ denied: 'no_usable_factor' });
 
   const mayDoWithout = !login.needsFactor && !demand.rule;
@@ -67,6 +64,15 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
     link,
     message: `Set up your second factor at ${link} and log in again.`,
   };
+}
+
+function whyUnmet({ demand, held, person }: Case, step: string[]): string {
+  const policy = demand.rule?.title ?? 'Policy';
+  if (step.length === 0 && person.details) return `Only a push can approve details, and ${policy} does not count one.`;
+  const key = held.find(({ key, factor }) => key && step.includes(factor));
+  if (key)
+    return `The user has a ${key.factor}, which this client cannot ask for. ${key.factor === 'passkey' ? 'It works in the portal, and on the pages in `api.origins`.' : 'It works through the API.'} Give them a token or a device too.`;
+  return `${policy} needs one of ${step.join(', ')}, and the user has none that works here.`;
 }
 
 async function isInGrace({ user, policy, tables, now, attempt }: Case): Promise<boolean> {

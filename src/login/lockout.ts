@@ -37,7 +37,7 @@ export async function refuseWrongGuess(login: Case, guess: string, denial: Denia
     'wrong code',
     user.id,
     guess,
-    login.stage?.at === 'question' ? login.stage.question : '',
+    login.stage && 'question' in login.stage ? login.stage.question : '',
   );
   if (await tables.marks.has(mark, now)) return { ...deny(denial), isResent: true };
   await tables.marks.set(mark, now + RESEND_WINDOW);

@@ -11,6 +11,7 @@ import type { Attempt, LoginRequest, Site, Step } from './types.js';
 const WANTS_A_FACTOR: DenialReason[] = [
   'factor_required',
   'number_required',
+  'passkey_required',
   'push_in_progress',
   'push_backoff',
   'push_suspended',

@@ -6,6 +6,9 @@ import { ask, canPrompt } from './challenge.js';
 import { deny } from './outcome.js';
 import { displayOf, hasDevice } from './push-request.js';
 
+/** What the largest QR code holds, at error correction level M. */
+const MAX_QR_BYTES = 2331;
+
 /** Only a paired device shows the details and signs them, so it must be one of the steps. */
 export function stepsForDetails(steps: FactorName[][]): FactorName[][] {
   return steps.some((step) => step.includes('push'))
@@ -28,9 +31,12 @@ export async function requestOfflineCode(login: Case): Promise<Ruling> {
     nonce: randomBytes(12).toString('base64url'),
   };
   const question = JSON.stringify(display);
+  const scan = `${public_url}${OFFLINE_LINK}${Buffer.from(question).toString('base64url')}`;
+  if (scan.length > MAX_QR_BYTES)
+    return deny({ denied: 'factor_unavailable', hint: "The details and the user's name do not fit in one QR code." });
   const asked = await ask(login, 'code_requested', 'Scan the code with your authenticator, and enter what it shows: ', {
     at: 'offline',
     question,
   });
-  return { ...asked, scan: `${public_url}${OFFLINE_LINK}${Buffer.from(question).toString('base64url')}` };
+  return { ...asked, scan };
 }

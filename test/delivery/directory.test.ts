@@ -67,6 +67,21 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       expect(await bind(person, picked, '127.0.0.2')).toEqual([0, PASSED]);
     });
 
+    it('asks for the positions of a PIN in the portal too, where a new PIN could be chosen', async () => {
+      const person = await newPerson();
+      await setPin(site.admin, person.name, { pin: '90210473' });
+      async function logIn(pick) {
+        const step = (field, state) =>
+          site.page('/portal/api/login', { body: { username: person.name, field, state } });
+        const { prompt, state } = (await step('sms', (await step(person.password)).json.state)).json;
+        expect(prompt).toContain('the positions of your PIN');
+        await step(pick(gateway.lastCode()), state);
+        return (await site.lastRecord()).reason;
+      }
+      expect(await logIn((digits) => digits)).toBe('wrong_code');
+      expect(await logIn((digits) => [8, 9, 1, 0, 9, 3, 6, 2].map((index) => digits[index]).join(''))).toBe(PASSED);
+    });
+
     it('gets a mailed code only where policy names email', async () => {
       const person = await newPerson();
       expect((await person.login('email')).hint).toContain('Policy does not count email');
@@ -111,9 +126,21 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     it("is not taken from an enrolled user's entry on the password alone", async () => {
       const person = await newPerson();
       const token = await site.enrol(person.name);
-      expect((await person.login('sms')).hint).toContain('pinned only once the user has passed the second factor');
+      expect((await person.login('sms')).hint).toContain('`trust_addresses`');
       expect(gateway.sentTo(person.mobile)).toEqual([]);
       expect(await person.tries(token.next())).toBe(PASSED);
+      expect(await person.tries('sms')).toBe('factor_unavailable');
+    });
+
+    it("is taken from an enrolled user's entry with trust_addresses, and pinned then", async () => {
+      const trusting = await embedPush({
+        directories: { main: slapd.directory({ trust_addresses: true }) },
+        delivery: { sms: gateway.sms },
+      });
+      const person = await addPerson({ site: trusting, slapd, gateway });
+      await trusting.enrol(person.name);
+      expect(await person.textedAt()).toBe(person.mobile);
+      await person.change('mobile', newNumber());
       expect(await person.textedAt()).toBe(person.mobile);
     });
 
@@ -150,6 +177,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
   describe('the portal', () => {
     async function openPortal() {
       const person = await newPerson();
+      await setUser(site.admin, person.name, { phone: person.mobile });
       const { call } = await site.portal(person, (await site.enrol(person.name)).next());
       async function offer(address, kind = 'phone') {
         const { json } = await call('POST', '/address-offers', { kind, address });
@@ -266,7 +294,8 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
 
     it("of a lockout goes to the user's pinned address in their language, and to the help desk", async () => {
       const person = await newPerson({ preferredLanguage: 'de' });
-      await person.tries((await site.enrol(person.name)).next());
+      await site.enrol(person.name);
+      await setUser(site.admin, person.name, { email: person.mail });
       await person.change('mail', 'elsewhere@example.org');
       const attributes = [['Calling-Station-Id', 'a"\r\nBcc: b@example.org']];
       for (let count = 0; count < 2; count++) await person.tries(wrongCode(), { attributes });
@@ -282,7 +311,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     it('of a reported push goes to both, and a failure to send it is logged', async () => {
       const person = await newPerson();
       const user = { ...person, device: await site.pair(person) };
-      await site.answered(user, 'approve');
+      await setUser(site.admin, person.name, { email: person.mail });
       const refuse = (_, response) => response.writeHead(503).end();
       await gateway.whileAnswering(refuse, async () => {
         expect(await site.answered(user, 'fraud')).toBe('Access-Reject push_fraud');

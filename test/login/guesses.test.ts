@@ -84,9 +84,9 @@ describe('the next code', () => {
   it('resynchronises a counter, once', async () => {
     const user = await gate.newUser();
     const code = (counter) => hotp(user.secret, counter);
-    const { state } = await gate.login(user.name, `${user.password},${code(500)}`);
+    const { state } = await gate.login(user.name, `${user.password},${code(499)}`);
     expect(await says(user, code(500), code(501))).toEqual([NEXT, PASSED]);
-    expect(await gate.reason(user.name, code(501), { state })).toBe('wrong_code');
+    expect(await gate.reason(user.name, code(500), { state })).toBe('wrong_code');
     expect(await user.tries(code(502))).toBe(PASSED);
   });
 
@@ -96,15 +96,11 @@ describe('the next code', () => {
     expect(await user.tries(user.at())).toBe(PASSED);
   });
 
-  it('gives no extra guess, however many prompts are open', async () => {
+  it('gives no extra guess: a resent code is not counted, and so opens no prompt', async () => {
     const user = await withTotp();
-    const states = [];
-    for (let count = 0; count < 3; count++)
-      states.push((await gate.login(user.name, `${user.password},${user.at(8)}`)).state);
-    const answers = [wrongCode(), wrongCode(), user.at(9)];
     const reasons = [];
-    for (const state of states) reasons.push(await gate.reason(user.name, answers.shift(), { state }));
-    expect(reasons).toEqual(['wrong_code', 'wrong_code', 'locked_out']);
+    for (const steps of [8, 8, 7, 6, 5]) reasons.push(await user.tries(user.at(steps)));
+    expect(reasons).toEqual([NEXT, 'wrong_code', NEXT, 'wrong_code', 'locked_out']);
   });
 
   it('warns of the last try, and is not asked for after it', async () => {

@@ -128,7 +128,7 @@ export function deviceApi(app: FastifyInstance, service: Service, closing: Abort
 
   app.post(`${DEVICE_API}/scans`, async (request) => {
     const device = await callerOf(request);
-    await scanQrLogin(service, device, bodyOf(request, z.object({ code: base64url(200) })).code, request.ip);
+    await scanQrLogin(service, device, bodyOf(request, z.object({ code: base64url(200) })).code);
     return {};
   });
 

@@ -17,6 +17,8 @@ const keyed = z.object({ key: z.string().max(300) });
 export function recoveryApi(app: FastifyInstance, service: Service): void {
   app.addHook('preValidation', refuseOtherSites);
   const admin = (): ReturnType<Service['admin']> => service.admin('portal');
+  const mailing = new Set<Promise<unknown>>();
+  app.addHook('onClose', () => Promise.all(mailing));
 
   app.get(API, async (): Promise<RecoveryWays> => {
     const { reset_by_mail, questions = [] } = service.config.recovery;
@@ -26,9 +28,11 @@ export function recoveryApi(app: FastifyInstance, service: Service): void {
   app.post(`${API}/link`, tightlyLimited(service), async (request) => {
     if (!service.config.recovery.reset_by_mail) throw NOT_FOUND;
     // Not waited for, since the time that it takes would show who exists.
-    void mailResetLink(admin(), bodyOf(request, named).username)
+    const sending: Promise<unknown> = mailResetLink(admin(), bodyOf(request, named).username)
       .catch(messageOf)
-      .then((detail) => detail && service.notices.tell('reset_not_sent', request.ip, { detail }));
+      .then((detail) => detail && service.notices.tell('reset_not_sent', request.ip, { detail }))
+      .finally(() => mailing.delete(sending));
+    mailing.add(sending);
     return {};
   });
 

@@ -59,11 +59,13 @@ export interface Terms {
   known?: { userId: number; realm: string };
   /** The factors in the ticket that came with the login. */
   earlier?: Record<string, number>;
+  details?: LoginRequest['details'];
   remember?: boolean;
   hasCallback?: boolean;
   /** A login by scan goes on in the phone's request, so it keeps who began it, and their limits. */
   isByScan?: boolean;
   actor?: string;
+  source?: string;
   groups?: string[];
   realm?: string;
 }

@@ -16,6 +16,7 @@ import {
   answerLogin,
   cancelLogin,
   findLogin,
+  type Opening,
   startLogin,
   type Terms,
   type Tracked,
@@ -82,6 +83,20 @@ function find(call: Connection, { id }: Pick<Tracked, 'id'>, seconds = 0): Promi
   return findLogin(call.service, ownerOf(call), id, seconds * SECOND, call.stop);
 }
 
+/** A callback outlives its caller's connection, but not the listener. */
+const closingOf = ({ stop: [closing] }: Connection): AbortSignal | undefined => closing;
+
+function openingOf(
+  call: Connection & { admin: Admin },
+  application: Application,
+  tracked: Pick<Tracked, 'username' | 'station' | 'terms'>,
+): Opening {
+  return {
+    ...openingFor(call.admin, application, call.source, tracked),
+    onEnded: tracked.terms?.hasCallback ? (id) => callBackNow(call.service, id, closingOf(call)) : undefined,
+  };
+}
+
 async function shown(call: Connection, tracked: Tracked, seconds = 0): Promise<LoginView> {
   const view = viewOf(
     await collectOnce(
@@ -142,7 +157,7 @@ export const loginOperations = [
     '/logins',
     { summary: 'Start a login', scope: 'auth', query: waiting, body: start },
     async (call) => {
-      const { admin, body, source, service } = call;
+      const { admin, body, service } = call;
       const application = applicationFor(admin, body.application);
       const callback =
         body.callback_url && URL.canParse(body.callback_url) ? new URL(body.callback_url).href : body.callback_url;
@@ -154,20 +169,20 @@ export const loginOperations = [
       const terms: Terms = {
         known: stepsUpFrom && { userId: stepsUpFrom.user.id, realm: stepsUpFrom.user.realm },
         earlier: (stepsUpFrom ?? browser)?.claims.factors,
+        details: body.details,
         remember: body.remember,
         hasCallback: callback !== undefined,
       };
       const username = stepsUpFrom?.user.name ?? body.username ?? '';
       const opening = {
-        ...openingFor(service, admin, application, source, { username, station: body.address, terms }),
-        details: body.details,
+        ...openingOf(call, application, { username, station: body.address, terms }),
         remembered: browser && rememberedBy(browser),
       };
       const tracked = await startLogin(service, ownerOf(call), opening, {
         password: body.password ?? '',
         answer: answerIn(body),
       });
-      if (callback) await expectCallback(service, tracked, callback);
+      if (callback) await expectCallback(service, tracked, callback, closingOf(call));
       return shown(call, tracked, call.query.wait);
     },
   ),
@@ -188,6 +203,7 @@ export const loginOperations = [
           call.admin,
           ownerOf(call),
           applicationFor(call.admin, call.body.application),
+          call.source,
           call.body.address,
         ),
       ),
@@ -214,12 +230,12 @@ export const loginOperations = [
       }),
     },
     async (call) => {
-      const { admin, body, source, service } = call;
+      const { admin, body, service } = call;
       const proof = body.passkey ?? body.signature;
       const typed = proof === undefined ? answerIn(body) : '';
       if (typed === undefined) throw invalid('code: is required, or a factor');
       const asked = await find(call, call.params);
-      const opening = openingFor(service, admin, applicationFor(admin, asked.application), source, asked);
+      const opening = openingOf(call, applicationFor(admin, asked.application), asked);
       return shown(call, await answerLogin(service, asked, opening, typed, proof), call.query.wait);
     },
   ),
@@ -230,7 +246,7 @@ export const loginOperations = [
     { summary: 'Cancel a login, and withdraw its push', scope: 'auth' },
     async (call) => {
       const ended = await cancelLogin(call.service, await find(call, call.params));
-      if (ended.terms?.hasCallback) callBackNow(call.service, ended.id);
+      if (ended.terms?.hasCallback) callBackNow(call.service, ended.id, closingOf(call));
       return shown(call, ended);
     },
   ),

@@ -75,7 +75,7 @@ describe('details are not approved by', () => {
     const user = await site.pushUser();
     const { codes } = await createBypassCodes(site.admin, user.name, { count: 1, uses: 1, valid: '1h' });
     for (const code of [user.next(), user.device.code(), codes[0]])
-      expect((await shop.login(user, { details, code })).end).toMatch(/^denied (factor_not_allowed|wrong_code)$/);
+      expect((await shop.login(user, { details, code })).end).toBe('denied factor_not_allowed');
     expect((await shop.login(await site.newUser(), { details })).end).toBe('denied factor_not_allowed');
     expect(await site.tokens.byCode(user, { details })).toMatchObject({
       end: 'denied factor_not_allowed',

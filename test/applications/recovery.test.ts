@@ -13,8 +13,8 @@ const NEW = 'a frësh password,123456';
 const ANSWERS = ['Rex', 'St. Mary', 'Köln'];
 const recovery = { reset_by_mail: true, questions: ['Pet?', 'School?', 'Town?'] };
 
-it('a reset is off by default', async () => {
-  const site = await openSite({ applications: { shop: {} } });
+it('a reset is off by default, and changes can be turned off', async () => {
+  const site = await openSite({ recovery: { change_password: false }, applications: { shop: {} } });
   const { call, setPassword } = resetsAt(site);
   const body = { username: (await site.newUser()).name, answers: ANSWERS, key: 'x', field: '' };
   expect((await call('')).json).toEqual({ by_mail: false, questions: [] });
@@ -25,6 +25,9 @@ it('a reset is off by default', async () => {
     await setPassword('x', NEW),
   ];
   expect(answers.map(({ status }) => status)).toEqual([404, 404, 404, 404]);
+  const user = await site.newUser();
+  const change = await (await site.portal(user)).call('PUT', '/password', { current: user.password, password: NEW });
+  expect(change.json.detail).toBe('Passwords cannot be changed here.');
 });
 
 describeWith(['aiosmtpd'], 'recovery', () => {

@@ -3,14 +3,14 @@ import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { backUp, restore } from '../../src/admin/backup.js';
 import { rotateSigningKey } from '../../src/admin/signing.js';
-import { DAY, MINUTE } from '../../src/core/clock.js';
+import { DAY } from '../../src/core/clock.js';
 import { NO_LOG } from '../../src/core/log.js';
 import { prune } from '../../src/daemon/housekeeping.js';
 import { deliverDueCallbacks } from '../../src/gateways/http/callbacks.js';
 import { configFrom } from '../support/admin.js';
 import { startGateway } from '../support/delivery.js';
 import { scratchFolder } from '../support/scratch.js';
-import { describeStores, dump, newPlace } from '../support/stores.js';
+import { describeStores, dump, newPlace, writing } from '../support/stores.js';
 import { newPasskey, register } from './passkey.js';
 import { openSite, PASSED, PAYMENT, PUBLIC_URL, resetsAt } from './site.js';
 
@@ -43,8 +43,15 @@ describeStores('applications', (kind) => {
   });
 
   it('get one callback from two nodes', async () => {
-    await site.shop.login(await site.newUser(), { callback_url: receiver.url });
-    site.advance(MINUTE);
+    const { id } = await site.shop.byCode(await site.newUser());
+    // As a node leaves it that dies before its first try.
+    await writing(site.admin.store).callbacks.add({
+      id,
+      url: `${receiver.url}/`,
+      sealedBody: null,
+      tries: 0,
+      dueAt: site.clock(),
+    });
     const rival = { ...site.admin, log: NO_LOG, admin: () => site.admin };
     await Promise.all([site.daemon.runtime, rival].map((node) => deliverDueCallbacks(node, running)));
     site.advance(DAY);

@@ -1,18 +1,24 @@
 import { decodeJwt } from 'jose';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { setPin } from '../../src/admin/pins.js';
 import { putSetting } from '../../src/admin/settings.js';
 import { rotateSigningKey } from '../../src/admin/signing.js';
 import { removeToken } from '../../src/admin/tokens.js';
 import { addUser, removeUser, revokeSessions, setUser } from '../../src/admin/users.js';
 import { DAY, MINUTE, SECOND } from '../../src/core/clock.js';
+import { startGateway } from '../support/delivery.js';
 import { wrongCode } from '../support/radius-site.js';
 import { altered, openSite, PASSED, PAYMENT } from './site.js';
 
 let site;
 let shop;
+let gateway;
 beforeAll(async () => {
+  gateway = await startGateway();
   site = await openSite({
+    delivery: { sms: gateway.sms },
     applications: {
+      swivel: { pin: 'positional' },
       shop: { api: { session_lifetime: '30m', remember_browser: '7d' } },
       bank: { api: { remember_browser: '7d' } },
       lax: { policy: { rules: [{ action: 'allow' }] } },
@@ -157,6 +163,13 @@ describe('stepping up', () => {
     expect((await shop.start({ ticket, username: other.name })).end).toBe('400 username: is not that of the ticket');
     expect((await shop.start({ ticket, code: other.next() })).end).toBe('denied wrong_code');
     expect((await shop.start({ ticket, password: 'x' })).end).toBe('400 password: cannot go with a ticket');
+  });
+
+  it('keeps a positional PIN, so that a stolen ticket and phone are not enough', async () => {
+    const user = await site.newUser({ phone: '+15555550100' });
+    await setPin(site.admin, user.name, { pin: '90210473' });
+    const asked = await site.swivel.start({ ticket: (await site.swivel.byCode(user)).ticket, factor: 'sms' });
+    expect((await site.swivel.answer(asked, { code: gateway.lastCode() })).end).toBe('denied wrong_code');
   });
 
   it('fails if the name changes hands at the prompt', async () => {

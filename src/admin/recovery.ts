@@ -151,7 +151,7 @@ async function setPassword(
     throw new Refusal(
       'invalid',
       refusal.isAboutNewPassword
-        ? 'That password is too simple, too short or was used before.'
+        ? 'That password is too simple, too short or was used before, or the current one is too new to be changed.'
         : 'Your password could not be changed. Ask your help desk.',
     );
   }

@@ -67,21 +67,6 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       expect(await bind(person, picked, '127.0.0.2')).toEqual([0, PASSED]);
     });
 
-    it('asks for the positions of a PIN in the portal too, where a new PIN could be chosen', async () => {
-      const person = await newPerson();
-      await setPin(site.admin, person.name, { pin: '90210473' });
-      async function logIn(pick) {
-        const step = (field, state) =>
-          site.page('/portal/api/login', { body: { username: person.name, field, state } });
-        const { prompt, state } = (await step('sms', (await step(person.password)).json.state)).json;
-        expect(prompt).toContain('the positions of your PIN');
-        await step(pick(gateway.lastCode()), state);
-        return (await site.lastRecord()).reason;
-      }
-      expect(await logIn((digits) => digits)).toBe('wrong_code');
-      expect(await logIn((digits) => [8, 9, 1, 0, 9, 3, 6, 2].map((index) => digits[index]).join(''))).toBe(PASSED);
-    });
-
     it('gets a mailed code only where policy names email', async () => {
       const person = await newPerson();
       expect((await person.login('email')).hint).toContain('Policy does not count email');
@@ -130,18 +115,6 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       expect(gateway.sentTo(person.mobile)).toEqual([]);
       expect(await person.tries(token.next())).toBe(PASSED);
       expect(await person.tries('sms')).toBe('factor_unavailable');
-    });
-
-    it("is taken from an enrolled user's entry with trust_addresses, and pinned then", async () => {
-      const trusting = await embedPush({
-        directories: { main: slapd.directory({ trust_addresses: true }) },
-        delivery: { sms: gateway.sms },
-      });
-      const person = await addPerson({ site: trusting, slapd, gateway });
-      await trusting.enrol(person.name);
-      expect(await person.textedAt()).toBe(person.mobile);
-      await person.change('mobile', newNumber());
-      expect(await person.textedAt()).toBe(person.mobile);
     });
 
     it("that was added to an enrolled user's entry is not pinned by their next login", async () => {

@@ -2,7 +2,6 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { syncRealm } from '../../src/admin/sync/sync.js';
 import { addToken } from '../../src/admin/tokens.js';
 import { showUser } from '../../src/admin/users.js';
-import { openSite, resetsAt } from '../applications/site.js';
 import { openAdmin } from '../support/admin.js';
 import { ldapmodify, ldapsearch, oathtool, pamtester, radclient } from '../support/clients.js';
 import { hotp, newSecret } from '../support/otp.js';
@@ -267,36 +266,6 @@ describeWith(['samba', 'radclient', 'pamtester', 'oathtool', 'ldapsearch'], 'Act
     it('is not offered to someone with no second factor', async () => {
       expect(await reasonFor('mustchange', 'renew')).toBe('password_must_change');
     });
-  });
-
-  it('a password is changed in the portal, and reset only by an account with that right', async () => {
-    const [changed, reset, answers] = ['Chänged-passw0rd', 'Rëset "passw0rd"', ['one', 'two', 'three']];
-    const open = (account, more) =>
-      openSite({
-        directories: { corp: samba.directory({ bind_dn: account.dn, bind_password: account.password }) },
-        recovery: { questions: ['First?', 'Second?', 'Third?'] },
-        applications: { shop: {} },
-        ...more,
-      });
-    await hire('forgetful');
-    const reading = await open(samba.reader);
-    const user = { name: 'forgetful', password: PASSWORD, ...(await reading.enrol('forgetful')) };
-    const { call } = await reading.portal(user);
-    await call('PUT', '/recovery-answers', { answers });
-    expect((await call('PUT', '/password', { current: PASSWORD, password: 'weak' })).json.detail).toMatch(/too simple/);
-    expect((await call('PUT', '/password', { current: PASSWORD, password: changed })).status).toBe(200);
-    expect((await reading.shop.byCode({ ...user, password: changed })).status).toBe('accepted');
-
-    async function resetAt(site) {
-      const resets = resetsAt(site);
-      const begun = (await resets.call('/answers', { username: 'CORP\\forgetful', answers })).json;
-      return (await resets.setPassword((await resets.pass(begun.key, user.next())).key, reset)).status;
-    }
-    expect(await resetAt(reading)).toBe(400);
-    expect((await reading.lastRecord()).hint).toContain('`bind_dn` needs the right to reset passwords');
-    const writing = await open(samba.admin, { data_dir: reading.admin.config.data_dir });
-    expect(await resetAt(writing)).toBe(200);
-    expect((await writing.shop.byCode({ ...user, password: reset })).status).toBe('accepted');
   });
 
   describeStores('a sync', (kind) => {

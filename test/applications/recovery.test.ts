@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { grantFallback } from '../../src/admin/fallback.js';
 import { resetUser, setUser } from '../../src/admin/users.js';
 import { HOUR, MINUTE } from '../../src/core/clock.js';
@@ -8,6 +8,13 @@ import { startSlapd } from '../support/slapd.js';
 import { reader } from '../support/slapd-entries.js';
 import { describeWith } from '../support/tools.js';
 import { openSite, PASSED, resetsAt } from './site.js';
+
+// These tests hash some thirty passwords and answers, and none depends on what that costs.
+vi.mock('node:crypto', async (importOriginal) => {
+  const original = await importOriginal();
+  const scrypt = (text, salt, length, _, done) => original.scrypt(text, salt, length, { N: 2, r: 1, p: 1 }, done);
+  return { ...original, scrypt };
+});
 
 const NEW = 'a frësh password,123456';
 const ANSWERS = ['Rex', 'St. Mary', 'Köln'];

@@ -12,7 +12,7 @@ export type Kind = 'ticket' | 'remember' | 'proof' | 'callback';
 
 const opened = new Map<string, KeyObject>();
 
-export function issuerOf({ config }: Admin): string {
+function issuerOf({ config }: Admin): string {
   return config.public_url ?? 'sallyport';
 }
 

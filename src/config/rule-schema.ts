@@ -3,7 +3,7 @@ import { Refusal } from '../core/errors.js';
 import { FACTOR_NAMES, type FactorName, TOKEN_FACTORS } from '../core/factor-names.js';
 import { flag, label, listOf, networks, parsed, text } from './fields.js';
 
-export const DAYS = ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'] as const;
+const DAYS = ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'] as const;
 
 export const factorList = listOf(z.enum(['token', ...FACTOR_NAMES])).transform((names): FactorName[] => [
   ...new Set(names.flatMap((name) => (name === 'token' ? TOKEN_FACTORS : [name]))),

@@ -1,4 +1,4 @@
-export const MAX_NAME_LENGTH = 1024;
+const MAX_NAME_LENGTH = 1024;
 
 /** The form in which user and group names are compared and indexed. */
 export function nameKey(name: string): string {

@@ -3,7 +3,7 @@ import type { Config } from '../config/schema.js';
 import type { User, UserChanges } from '../store/users.js';
 import { BrokenSeal, type Vault } from '../store/vault.js';
 
-export const MAX_PIN_LENGTH = 12;
+const MAX_PIN_LENGTH = 12;
 /** As `pinSetAt`: the user must choose a PIN at the next login. */
 export const MUST_CHANGE = 0;
 export const NO_PIN = { sealedPin: null, pinSetAt: null };

@@ -111,10 +111,10 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     it("is not taken from an enrolled user's entry on the password alone", async () => {
       const person = await newPerson();
       const token = await site.enrol(person.name);
-      expect((await person.login('sms')).hint).toContain('pinned only once the user has passed the second factor');
+      expect((await person.login('sms')).hint).toContain('`trust_addresses`');
       expect(gateway.sentTo(person.mobile)).toEqual([]);
       expect(await person.tries(token.next())).toBe(PASSED);
-      expect(await person.textedAt()).toBe(person.mobile);
+      expect(await person.tries('sms')).toBe('factor_unavailable');
     });
 
     it("that was added to an enrolled user's entry is not pinned by their next login", async () => {
@@ -150,6 +150,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
   describe('the portal', () => {
     async function openPortal() {
       const person = await newPerson();
+      await setUser(site.admin, person.name, { phone: person.mobile });
       const { call } = await site.portal(person, (await site.enrol(person.name)).next());
       async function offer(address, kind = 'phone') {
         const { json } = await call('POST', '/address-offers', { kind, address });
@@ -266,7 +267,8 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
 
     it("of a lockout goes to the user's pinned address in their language, and to the help desk", async () => {
       const person = await newPerson({ preferredLanguage: 'de' });
-      await person.tries((await site.enrol(person.name)).next());
+      await site.enrol(person.name);
+      await setUser(site.admin, person.name, { email: person.mail });
       await person.change('mail', 'elsewhere@example.org');
       const attributes = [['Calling-Station-Id', 'a"\r\nBcc: b@example.org']];
       for (let count = 0; count < 2; count++) await person.tries(wrongCode(), { attributes });
@@ -282,7 +284,7 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     it('of a reported push goes to both, and a failure to send it is logged', async () => {
       const person = await newPerson();
       const user = { ...person, device: await site.pair(person) };
-      await site.answered(user, 'approve');
+      await setUser(site.admin, person.name, { email: person.mail });
       const refuse = (_, response) => response.writeHead(503).end();
       await gateway.whileAnswering(refuse, async () => {
         expect(await site.answered(user, 'fraud')).toBe('Access-Reject push_fraud');

@@ -57,6 +57,14 @@ const OF_USER = `${SELECT} AND (user_id = ? OR shared_user_id = ?) ORDER BY id`;
 const INSERT = `${insertInto('tokens', [...BASICS, ...EXTRAS, 'userId', 'importId'])} ON CONFLICT (serial) DO NOTHING`;
 const IS_FREE = `user_id IS NULL AND is_suspended = 0 AND (expires_at IS NULL OR expires_at > ?) AND ${IS_LIVE}`;
 
+/** Narrows a search. `tokenState` has the last word, since it knows the time. */
+const MAY_BE: Record<TokenState, string> = {
+  suspended: 'is_suspended = 1',
+  expired: 'expires_at IS NOT NULL',
+  unassigned: 'user_id IS NULL',
+  assigned: 'user_id IS NOT NULL',
+};
+
 export class Tokens {
   constructor(private readonly sql: Sql) {}
 
@@ -80,7 +88,7 @@ export class Tokens {
   /** Looks at the next `window` ids. `next` is where to go on, if anything is left. */
   async search(
     afterId: number,
-    { hardware, search = '' }: { hardware?: boolean; search?: string },
+    { hardware, search = '', state }: { hardware?: boolean; search?: string; state?: TokenState },
     window: number,
   ): Promise<{ tokens: Token[]; next?: number }> {
     const end = (
@@ -91,7 +99,7 @@ export class Tokens {
       )
     )[0]?.id;
     const kind = hardware === undefined ? '' : `AND is_hardware = ${Number(hardware)}`;
-    const text = `${SELECT} AND id > ? AND id <= ? ${kind} AND LOWER(serial) LIKE ? ESCAPE '!' ORDER BY id`;
+    const text = `${SELECT} AND id > ? AND id <= ? ${kind} ${state ? `AND ${MAY_BE[state]}` : ''} AND LOWER(serial) LIKE ? ESCAPE '!' ORDER BY id`;
     return {
       tokens: await this.sql.rows(text, afterId, end ?? Number.MAX_SAFE_INTEGER, containing(search.toLowerCase())),
       next: end,

@@ -38,7 +38,10 @@ export function ownerOf(admin: Admin): DirectoryConfig {
   const realm = admin.realm ?? (realms.length === 1 ? realms[0] : DEFAULT_REALM);
   const inRealm = admin.config.directories.filter((directory) => directory.realm === realm);
   const owner = inRealm.find(({ type }) => type !== 'radius') ?? inRealm[0];
-  if (!owner) throw new Refusal('invalid', `choose a realm with --realm: ${realms.join(', ')}`);
+  if (!owner) {
+    const fault = admin.realm === undefined ? 'there are several' : `none is named "${admin.realm}"`;
+    throw new Refusal('invalid', `realm: ${fault}; choose one of ${realms.join(', ')}`);
+  }
   return owner;
 }
 

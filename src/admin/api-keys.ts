@@ -1,10 +1,11 @@
 import { randomInt, X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
+import type { Application } from '../config/application-schema.js';
 import { label } from '../config/fields.js';
 import { parseNetwork, specificity } from '../config/network.js';
 import { DAY, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import { nameFault } from '../core/names.js';
+import { nameFault, nameKey } from '../core/names.js';
 import { SCOPES, SCOPES_OF, type Scope } from '../core/rights.js';
 import type { ApiKey, KeyTerms } from '../store/api-keys.js';
 import type { Tables } from '../store/tables.js';
@@ -154,6 +155,8 @@ export function principalOf(
   const application = config.applications.find((one) => one.name === terms.application);
   if (terms.application !== undefined && !application)
     throw forbidden(`the key is limited to the application "${terms.application}", which no longer exists`);
+  const excess = application && beyondApplication(terms, application);
+  if (excess) throw forbidden(excess);
   return {
     keyId: id,
     actor: `key:${name}${onBehalfOf === undefined ? '' : ` for ${JSON.stringify(onBehalfOf)}`}`,
@@ -186,6 +189,8 @@ function termsOf(
   const isLimited = application !== undefined || realm !== undefined || Boolean(groups?.length);
   if (isLimited && words.includes('grant'))
     throw new Refusal('invalid', 'scopes: "grant" cannot be limited to an application, a realm or groups');
+  const excess = named && beyondApplication({ scopes, realm, groups }, named);
+  if (excess) throw new Refusal('invalid', excess);
   return {
     // With `grant` a key could make itself an unlimited one.
     scopes: isLimited ? scopes.filter((scope) => scope !== 'grant') : scopes,
@@ -197,6 +202,19 @@ function termsOf(
     expiresAt,
     notes,
   };
+}
+
+/** A key's own realm or groups stand in for its application's, so they must lie within those. */
+function beyondApplication(
+  { scopes, realm, groups }: Pick<KeyTerms, 'scopes' | 'realm' | 'groups'>,
+  { name, directory, realms, allow_groups }: Application,
+): string | undefined {
+  if (scopes.every((scope) => scope === 'auth')) return undefined;
+  if (realm !== undefined && ![directory, ...(realms?.values() ?? [])].some((one) => one.realm === realm))
+    return `realm: the application "${name}" does not serve "${realm}"`;
+  const allowed = allow_groups?.map(nameKey);
+  const outside = allowed && groups?.find((group) => !allowed.includes(nameKey(group)));
+  return outside && `groups: "${outside}" is not among the allow_groups of the application "${name}"`;
 }
 
 function fingerprintOf(written: string): string {

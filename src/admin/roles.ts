@@ -29,13 +29,17 @@ export async function setRole(admin: Admin, name: string, grant: Grant | undefin
   const groups = grant?.groups?.length ? grant.groups : undefined;
   return admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
+    // Whoever made a link or a bypass code may have fewer rights than it would now open.
+    const codes = grant ? await tables.bypassCodes.of(user.id) : [];
+    for (const code of codes) await tables.bypassCodes.remove(code);
+    if (grant) await tables.invitations.removeAll(user.id);
     await tables.roles.set(user.id, grant && { role: grant.role, groups });
     await recordChange(
       admin,
       tables,
       'role_changed',
       user,
-      `Now ${grant?.role ?? 'none'}${groups ? `, for ${groups.join(', ')}` : ''}.`,
+      `Now ${grant?.role ?? 'none'}${groups ? `, for ${groups.join(', ')}` : ''}.${codes.length > 0 ? ' Their bypass codes were removed.' : ''}`,
     );
     return { user: user.name, group: null, realm: user.realm, role: grant?.role ?? null, limit_to: groups ?? [] };
   });

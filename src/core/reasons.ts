@@ -340,6 +340,10 @@ export function explanationOf(reason: Reason): Explanation {
   return EXPLANATIONS[reason] ?? { meaning: reason };
 }
 
+export function isReason(text: string): text is Reason {
+  return Object.hasOwn(EXPLANATIONS, text);
+}
+
 export function fixFor(reason: DenialReason): string | undefined {
   return (DENIAL_REASONS[reason] as Explanation).fix;
 }

@@ -1,4 +1,5 @@
 import { beforeAll, expect, it } from 'vitest';
+import { createKey } from '../../src/admin/api-keys.js';
 import { HOUR } from '../../src/core/clock.js';
 import { embedApi, ok, refusal } from '../support/api-site.js';
 import { createAuthority } from '../support/certificates.js';
@@ -126,4 +127,27 @@ it('is made by the CLI, as a role is, and both hold at once', async () => {
   ]);
   expect(await ok(site.bearer(made.secret)('GET /caller'))).toMatchObject({ scopes: ['auth'], application: 'shop' });
   expect(await ok((await site.enter(user))('GET /caller'))).toMatchObject({ role: 'help-desk', groups: ['sales'] });
+});
+
+it('cannot reach past its application by naming a group of its own', async () => {
+  await ok(root('PUT /applications/narrow', { api: {}, allow_groups: ['staff'] }));
+  const order = { scopes: ['read'], application: 'narrow' };
+  await expect(createKey(site.admin, 'wider', { ...order, groups: ['finance'] })).rejects.toThrow(
+    '"finance" is not among the allow_groups',
+  );
+  expect((await createKey(site.admin, 'within', { ...order, groups: ['Staff'] })).groups).toEqual(['Staff']);
+});
+
+it('gives a role to nobody who holds an earlier link or bypass code', async () => {
+  const user = await site.newUser();
+  const { codes } = await ok(root(`POST /users/${user.name}/bypass-codes`));
+  await ok(root(`PUT /users/${user.name}/role`, { role: 'owner' }));
+  expect(await user.tries(codes[0])).toBe('wrong_code');
+});
+
+it('is told of a misspelt reason, and of a keyword that is given as a code', async () => {
+  const asker = await site.key(['auth']);
+  expect(await refusal(root('GET /log?reason=typo'))).toBe('400 reason: is not a reason code');
+  const login = { username: 'nobody', application: 'shop', password: 'x', factor: 'totp', code: 'push' };
+  expect((await asker('POST /logins', login)).json).toMatchObject({ status: 400, field: 'code' });
 });

@@ -34,7 +34,11 @@ describe('a change that cannot be made', () => {
     ['invalid', 'expired already', codes({ valid: '0s' })],
     ['invalid', 'the count must be from 1 to 100', codes({ count: 101 })],
     ['conflict', 'a user can hold 100 codes', codes({ count: 100 })],
-    ['invalid', 'choose a realm with --realm: default', () => addUser({ ...admin, realm: 'other' }, 'bob', {})],
+    [
+      'invalid',
+      'realm: none is named "other"; choose one of default',
+      () => addUser({ ...admin, realm: 'other' }, 'bob', {}),
+    ],
   ])('is %s, says "%s" and leaves no trace', async (code, message, change) => {
     const state = async () => [await collect(listUsers(admin)), await collect(readAudit(admin, {}))];
     const before = await state();

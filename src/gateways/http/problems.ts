@@ -65,7 +65,10 @@ function asProblem(error: unknown, { log }: Service): HttpProblem {
     return new HttpProblem(400, 'bad_file', `Nothing was imported. ${error.message.split('\n')[0]}`, {
       faults: error.faults,
     });
-  if (error instanceof Refusal) return new HttpProblem(REFUSAL_STATUS[error.code], error.code, error.message);
+  if (error instanceof Refusal) {
+    const field = error.code === 'invalid' ? /^([a-z_.]+): /.exec(error.message)?.[1] : undefined;
+    return new HttpProblem(REFUSAL_STATUS[error.code], error.code, error.message, { field });
+  }
   const { statusCode = 500, message } = error as { statusCode?: number; message: string };
   if (statusCode === 429)
     return new HttpProblem(429, 'rate_limited', 'Too many requests. Wait a minute, then try again.');

@@ -90,7 +90,12 @@ function Entry({ record, showsUser }: { record: ExplainedRecord; showsUser?: boo
       {showsUser && <span class="who">{user && <UserLink name={user} realm={realm} />}</span>}
       <div class="story">
         <p>
-          <Prose text={meaning} /> {hint !== fix && <bdi>{hint}</bdi>}
+          <Prose text={meaning} />{' '}
+          {hint && hint !== fix && (
+            <bdi>
+              <Prose text={hint} />
+            </bdi>
+          )}
         </p>
         {fix && result !== 'challenge' && (
           <p>

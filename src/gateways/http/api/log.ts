@@ -6,7 +6,7 @@ import { parseTime } from '../../../admin/user-settings.js';
 import type { Page } from '../../../core/admin-api.js';
 import type { ExplainedRecord } from '../../../core/admin-views.js';
 import { parseDuration } from '../../../core/clock.js';
-import { RESULTS } from '../../../core/reasons.js';
+import { isReason, RESULTS } from '../../../core/reasons.js';
 import { csvRow } from '../../../wire/files/csv.js';
 import { name, operation, paging, time } from './operation.js';
 
@@ -28,7 +28,7 @@ const filters = {
   user: name.optional(),
   application: name.optional(),
   result: z.enum(RESULTS).optional(),
-  reason: name.optional(),
+  reason: name.refine(isReason, { error: 'is not a reason code' }).optional(),
   since: time.describe('A time, or a duration ago.').optional(),
   until: time.describe('A time, or a duration ago.').optional(),
   order: z.enum(['newest', 'oldest']).default('newest'),

@@ -8,6 +8,7 @@ import type { LoginView } from '../../../core/admin-api.js';
 import { SECOND } from '../../../core/clock.js';
 import { Refusal } from '../../../core/errors.js';
 import { nameKey } from '../../../core/names.js';
+import { isKeyword } from '../../../login/password-field.js';
 import { addressIn } from '../../../login/places.js';
 import { collectOnce, openingFor, startQrLogin } from '../application-logins.js';
 import { callBackNow, expectCallback } from '../callbacks.js';
@@ -43,7 +44,7 @@ const answer = {
     .enum(['auto', ...ASKED_FOR, ...TYPED])
     .optional()
     .describe(
-      "With a `code` it can be left out; with neither, the application's `mode` decides. `offline` is for `details`.",
+      "With a `code` it can be left out, and any kind of code that policy counts will pass; with neither, the application's `mode` decides. `offline` is for `details`.",
     ),
   code: z.string().min(1).max(256).optional().describe('Or whatever else the prompt asked for.'),
 };
@@ -71,8 +72,10 @@ const start = z.strictObject({
 function answerIn({ factor = 'auto', code }: { factor?: string; code?: string }): string | undefined {
   if (code !== undefined && ['push', 'passkey', 'certificate'].includes(factor))
     throw invalid(`code: cannot go with the factor ${factor}`);
+  const isTyped = TYPED.some((typed) => typed === factor);
+  if (isTyped && code !== undefined && isKeyword(code)) throw invalid(`code: is no code of the factor ${factor}`);
   if (code !== undefined || factor === 'auto') return code;
-  if (TYPED.some((typed) => typed === factor)) throw invalid(`code: is required with the factor ${factor}`);
+  if (isTyped) throw invalid(`code: is required with the factor ${factor}`);
   return factor;
 }
 

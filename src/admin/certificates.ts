@@ -15,6 +15,7 @@ export async function addCertificate(
   pem: string,
 ): Promise<TokenView & { warning: string | null }> {
   const { store, config, clock } = admin;
+  const subject = await linkedSubject(admin, name);
   const certificate = parse(pem);
   if (!isFitKey(certificate.publicKey))
     throw new Refusal(
@@ -35,7 +36,6 @@ export async function addCertificate(
     createdAt: clock(),
     expiresAt: Date.parse(certificate.validTo),
   });
-  const subject = await linkedSubject(admin, name);
   return store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     const added = (await tables.tokens.add(token, user.id)) && (await tables.tokens.bySerial(serial));

@@ -34,7 +34,7 @@ export async function readStoredInto(config: Config): Promise<ReturnType<typeof 
 export async function listSettings({ config, store, access, realm }: Admin, kind: Kind): Promise<SettingView[]> {
   const stored = await store.read.settings.all(store.vault);
   const { config: served, findings } = withStored(config, stored);
-  const { data } = config.file;
+  const data = config.file.data();
   const inFile = { ...(kind === 'policies' && data.policy ? { [GLOBAL]: data.policy } : {}), ...data[kind] };
   const views = [
     ...Object.entries(inFile).map(([name, settings]) => viewOf(kind, name, 'file', settings, [])),

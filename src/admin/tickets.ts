@@ -10,6 +10,8 @@ import type { Admin } from './admin.js';
 import { previewLogin } from './explain.js';
 import { seconds, sign, verifySigned } from './signing.js';
 
+const NOTHING_LEFT = ['unenrolled', 'no_usable_factor', 'enroll_link_given'];
+
 export interface TicketClaims {
   sub: string;
   realm: string;
@@ -119,10 +121,13 @@ export async function checkTicket(
   const own = asApplicationOf(application, user);
   const outlook = own && (await previewLogin(admin, own, user.name, { from: claims.address, userId: user.id }));
   if (outlook?.decision === 'allow') return ticket;
-  if (outlook?.decision !== 'second_factor') return 'no_longer_allowed';
-  return outlook.needs.every((step) => step.some((factor) => Object.hasOwn(claims.factors, factor)))
+  if (!outlook) return 'no_longer_allowed';
+  const isEnough = outlook.needs.every((step) => step.some((factor) => Object.hasOwn(claims.factors, factor)));
+  if (outlook.decision === 'second_factor') return isEnough ? ticket : 'more_factors_needed';
+  // The last bypass code leaves nothing for a new login, and was good for this one.
+  return isEnough && outlook.needs.length > 0 && NOTHING_LEFT.includes(outlook.reason ?? '')
     ? ticket
-    : 'more_factors_needed';
+    : 'no_longer_allowed';
 }
 
 /** The same claims with a later expiry, up to the end of the session. */

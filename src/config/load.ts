@@ -78,7 +78,7 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
   return {
     config:
       value && faults.length === 0
-        ? assemble(value, { written: value, data: yaml.data as object }, dictionary)
+        ? assemble(value, { written: value, data: () => yaml.data as object }, dictionary)
         : undefined,
     faults,
     warnings,

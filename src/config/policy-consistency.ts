@@ -134,6 +134,8 @@ export function* checkApplicationPolicy(
   }
   if ((pin === 'before' || pin === 'after') && check_password)
     yield { path: ['pin'], message: 'takes the place of the password, so it needs "check_password: false"' };
+  if ((pin === 'before' || pin === 'after') && application.api?.qr_login)
+    yield { path: ['pin'], message: 'cannot go with api.qr_login, since a scan would get round the PIN' };
   if (pin === 'positional' && !delivery.mail && !delivery.sms && !delivery.voice)
     yield { path: ['pin'], needs: ['delivery'], message: 'needs a way to send the digits; see delivery' };
   if (pin === 'positional' && check_password && application.delimiter === '')

@@ -158,7 +158,8 @@ export interface Config
   /** The file alone, parsed and as it was written, for putting stored applications and policies beside it. */
   file: {
     written: WrittenConfig;
-    data: Partial<Record<'applications' | 'policies' | 'policy', Record<string, unknown>>>;
+    /** A function, so that the secrets in it do not show when the configuration is printed. */
+    data(): Partial<Record<'applications' | 'policies' | 'policy', Record<string, unknown>>>;
   };
   dictionary: Dictionary;
 }

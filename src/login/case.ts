@@ -43,7 +43,9 @@ export interface Claim extends Partial<Progress> {
 }
 
 /** All that the rules of a login look at. */
-export interface Case extends Pick<Claim, 'person' | 'answer' | 'challenge' | 'stage' | 'proof'>, FactorContext {
+export interface Case
+  extends Pick<Claim, 'person' | 'answer' | 'challenge' | 'stage' | 'proof' | 'revokedAt'>,
+    FactorContext {
   attempt: Attempt;
   application: Application;
   user: User;

@@ -110,7 +110,7 @@ async function mayContinue(claim: Claim, user: User, tables: Tables, now: number
   const { userId, revokedAt, challenge, awaited } = claim;
   // A record that was removed and made again since the password passed may be someone else's.
   if ((userId ?? awaited?.push.userId ?? user.id) !== user.id) return false;
-  // A push has its own reasons to give; anything else simply ends when trust in its password is revoked.
+  // A push has its own reasons to give first; anything else simply ends when trust in its password is revoked.
   if (userId === undefined || challenge?.pushId) return true;
   if (revokedAt !== user.revokedAt && !barredByStanding(user, now)) return false;
   return !challenge || tables.challenges.take(challenge.fingerprint);

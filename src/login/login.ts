@@ -60,7 +60,8 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
     if (step.state) return step;
     onWaiting?.();
     request.onWaiting?.();
-    subject = { person: step.person, awaited: await awaitPush(step.push, attempt, context) };
+    const revokedAt = 'revokedAt' in subject ? subject.revokedAt : attempt.login?.user.revokedAt;
+    subject = { person: step.person, revokedAt, awaited: await awaitPush(step.push, attempt, context) };
   }
 }
 

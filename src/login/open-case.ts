@@ -38,7 +38,7 @@ export async function openCase(
       person.details ||
       pinIsDue ||
       // They have said that a login with their password alone was not theirs.
-      (policy.notify_password_only && isPushSuspended(user)),
+      (isPushSuspended(user) && [{ policy }, ...config.applications].some((one) => one.policy.notify_password_only)),
   );
   let found: Place | undefined;
   const place = (): Place => {
@@ -79,6 +79,7 @@ export async function openCase(
     challenge,
     stage,
     proof: claim.proof,
+    revokedAt: claim.revokedAt,
     isFirstStep: claim.userId === undefined && !claim.awaited,
     tables,
     vault,

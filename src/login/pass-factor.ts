@@ -29,7 +29,8 @@ export async function passFactor(login: Case, factor: string): Promise<Ruling> {
   const position = login.site.places.knowsPositions && login.place().position;
   if (position) changes.lastPlace = JSON.stringify({ ...position, time: login.now });
   if (Object.keys(changes).length > 0) await tables.users.change(user, changes);
-  await notePassedFactor(login);
-  login.person = { ...login.person, proved: [...(login.person.passed ?? []), factor] };
+  const proved = [...(login.person.passed ?? []), factor];
+  await notePassedFactor(login, proved);
+  login.person = { ...login.person, proved };
   return 'second_factor_passed';
 }

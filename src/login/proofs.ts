@@ -28,7 +28,10 @@ export async function requestProof(login: Case): Promise<Ruling> {
   const factor = KEY_TYPES.find((type) => keys.some((key) => key.type === type) && (answer === type || isImplied));
   if (!factor)
     return KEY_TYPES.some((type) => answer === type)
-      ? deny({ denied: 'factor_unavailable', hint: `No ${answer} of the user counts here.` })
+      ? deny({
+          denied: 'factor_unavailable',
+          hint: `No ${answer} of the user counts here; see \`factors\`${answer === 'passkey' ? ' and `api.origins`' : ''}.`,
+        })
       : undefined;
 
   login.attempt.factor = factor;

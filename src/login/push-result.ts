@@ -55,6 +55,11 @@ export async function honourPushAnswer(login: Case): Promise<Ruling> {
   if (!(await tables.tokens.touch(collected.device ?? '', user.id, now))) {
     return deny({ denied: 'factor_unavailable', hint: 'The device that approved has since been removed.' });
   }
+  if (login.revokedAt !== user.revokedAt)
+    return deny({
+      denied: 'challenge_invalid',
+      hint: 'The password or a factor was changed or revoked while the push was open.',
+    });
   // The policy may have changed, or the hour, while the push was open.
   if (!hasDevice(login))
     return deny({ denied: 'factor_not_allowed', hint: 'Policy no longer counts a push for this login.' });

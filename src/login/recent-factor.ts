@@ -26,19 +26,24 @@ function isRememberedBrowser({ attempt, application, user, demand, now }: Case):
   return (
     !demand.rule &&
     now < remembered.at + (application.api?.remember_browser ?? 0) &&
-    demand.steps.every((step) => step.some((factor) => remembered.factors.includes(factor)))
+    demand.steps.every((step) => step.some((factor) => canBeRemembered(factor) && remembered.factors.includes(factor)))
   );
 }
 
+/** A certificate can be revoked by a list, which only a login with it reads. */
+function canBeRemembered(factor: string): boolean {
+  return factor !== 'certificate';
+}
+
 /** Reuse never extends these: only a second factor does. */
-export async function notePassedFactor(login: Case): Promise<void> {
+export async function notePassedFactor(login: Case, factors: string[]): Promise<void> {
   const { attempt, policy, tables, now } = login;
   const { repeatWindow } = attempt.request;
   if (repeatWindow || (repeatWindow === 0 && login.collected)) {
     await tables.marks.set(repeatMark(login), now + (repeatWindow || SUSPECT_REPEAT_WITHIN));
   }
   const remembered = rememberMark(login);
-  if (remembered) await tables.marks.set(remembered, now + policy.remember);
+  if (remembered && factors.every(canBeRemembered)) await tables.marks.set(remembered, now + policy.remember);
 }
 
 export async function looksRepeated(login: Case): Promise<boolean> {

@@ -110,6 +110,10 @@ describeStores('invalid input', (kind) => {
         'passphrase',
         'pin',
         'private_id',
+        'ticket',
+        'remember_ticket',
+        'proof',
+        'signature',
       ].includes(field);
     const cases = all.flatMap((one) => [
       ...fieldsOf(one).body.flatMap((field) =>

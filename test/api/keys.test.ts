@@ -1,5 +1,4 @@
 import { beforeAll, expect, it } from 'vitest';
-import { createKey } from '../../src/admin/api-keys.js';
 import { HOUR } from '../../src/core/clock.js';
 import { embedApi, ok, refusal } from '../support/api-site.js';
 import { createAuthority } from '../support/certificates.js';
@@ -132,17 +131,18 @@ it('is made by the CLI, as a role is, and both hold at once', async () => {
 it('cannot reach past its application by naming a group of its own', async () => {
   await ok(root('PUT /applications/narrow', { api: {}, allow_groups: ['staff'] }));
   const order = { scopes: ['read'], application: 'narrow' };
-  await expect(createKey(site.admin, 'wider', { ...order, groups: ['finance'] })).rejects.toThrow(
-    '"finance" is not among the allow_groups',
-  );
-  expect((await createKey(site.admin, 'within', { ...order, groups: ['Staff'] })).groups).toEqual(['Staff']);
+  const make = (name, group) => root('POST /api-keys', { ...order, name, groups: [group] });
+  expect(await refusal(make('wider', 'finance'))).toMatch(/^400 groups: "finance" is not among the allow_groups/);
+  await ok(make('within', 'Staff'));
 });
 
 it('gives a role to nobody who holds an earlier link or bypass code', async () => {
   const user = await site.newUser();
   const { codes } = await ok(root(`POST /users/${user.name}/bypass-codes`));
   await ok(root(`PUT /users/${user.name}/role`, { role: 'owner' }));
-  expect(await user.tries(codes[0])).toBe('wrong_code');
+  const login = { username: user.name, password: user.password, application: 'shop', code: codes[0] };
+  expect((await ok((await site.key(['auth']))('POST /logins', login))).status).toBe('denied');
+  expect((await site.lastRecord()).reason).toBe('wrong_code');
 });
 
 it('is told of a misspelt reason, and of a keyword that is given as a code', async () => {

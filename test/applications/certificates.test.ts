@@ -48,7 +48,10 @@ describeWith(['openssl'], 'a certificate', () => {
       `req -x509 -newkey ${KEYS.ECDSA} -nodes -utf8 -subj /O=Müller,Söhne/CN=CA -keyout ca.key -out ca.pem`,
     );
     await publish();
-    site = await openSite({ certificates: { crl_files: [join(folder, 'list.crl')] }, applications: { shop: {} } });
+    site = await openSite({
+      certificates: { crl_files: [join(folder, 'list.crl')] },
+      applications: { shop: { api: { remember_browser: '7d' }, policy: { remember: '1h' } } },
+    });
   });
 
   async function issue({ kind = KEYS.ECDSA, days = 2000, keyFile = undefined } = {}) {
@@ -97,6 +100,14 @@ describeWith(['openssl'], 'a certificate', () => {
     await expect(add(await issue({ days: -1 }))).rejects.toThrow('It is valid from');
     await expect(add(await issue({ kind: 'rsa:1024' }))).rejects.toThrow('2048 bits');
     await expect(add({ pem: String(read(user.keyFile)) })).rejects.toThrow('must be X.509');
+  });
+
+  it('is never remembered, since only a login with it reads the revocation list', async () => {
+    const [user, address] = [await holder(), '198.51.100.7'];
+    const asked = await site.shop.login(user, { remember: true, address });
+    const { end, remember_ticket } = await site.shop.answer(asked, signed(user, asked.sign));
+    expect(end).toBe(PASSED);
+    expect((await site.shop.login(user, { remember_ticket, address })).end).toBe('challenge proof_requested');
   });
 
   it('is refused once expired, and works again when it is renewed for the same key', async () => {

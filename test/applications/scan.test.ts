@@ -16,6 +16,7 @@ beforeAll(async () => {
     applications: {
       shop: { directory: 'main', api: { qr_login: true } },
       matching: { directory: 'main', api: { qr_login: true }, policy: { number_matching: 'prompt' } },
+      quiet: { directory: 'main', policy: { rules: [{ action: 'allow' }] } },
       lax: { directory: 'main', policy: { notify_password_only: true, rules: [{ action: 'allow' }] } },
     },
   });
@@ -125,6 +126,7 @@ describe('the notice of a password-only login', () => {
     expect(await site.lastRecord()).toMatchObject({ reason: 'fraud_reported', application: 'lax' });
     expect(await site.lax.check(ticket)).toBe('revoked');
     expect((await site.lax.login(user)).end).toBe('challenge code_requested');
+    expect((await site.quiet.login(user)).end).toBe('challenge code_requested');
     expect((await site.lax.byCode(user)).end).toBe(PASSED);
     await unlockUser(site.admin, user.name);
     expect((await site.lax.login(user)).end).toBe('accepted policy_allowed');

@@ -1,5 +1,6 @@
 import { decodeJwt } from 'jose';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { createBypassCodes } from '../../src/admin/bypass-codes.js';
 import { setPin } from '../../src/admin/pins.js';
 import { putSetting } from '../../src/admin/settings.js';
 import { rotateSigningKey } from '../../src/admin/signing.js';
@@ -104,6 +105,31 @@ describe('a ticket', () => {
     expect(await shop.check(ticket)).toBe('revoked');
     expect((await shop.start({ ticket })).end).toBe('400 ticket: is not good (revoked)');
     expect((await shop.login(user, { remember_ticket })).status).not.toBe('accepted');
+  });
+
+  it.each([
+    ['a new password', ({ name }) => setUser(site.admin, name, { password: 'another-long-password' })],
+    ['a revocation', ({ name }) => revokeSessions(site.admin, name)],
+  ])('is not given for a push that was open during %s', async (_, change) => {
+    const user = await site.pushUser();
+    const pending = await shop.login(user);
+    await change(user);
+    await user.device.tap();
+    expect(await shop.result(pending)).toMatchObject({
+      end: 'expired challenge_invalid',
+      hint: expect.stringContaining('while the push was open'),
+    });
+  });
+
+  it('holds after the last bypass code that earned it', async () => {
+    const user = await site.newUser({ token: false });
+    const { codes } = await createBypassCodes(site.admin, user.name, { count: 1, uses: 1, valid: '1h' });
+    expect(await shop.check((await shop.login(user, { code: codes[0] })).ticket)).toBe('valid');
+  });
+
+  it('is not given for details with a name that would be dropped', async () => {
+    const details = JSON.parse('{"__proto__": "x", "payee": "y"}');
+    expect((await shop.login(await site.pushUser(), { details })).end).toBe('400 __proto__: cannot be a name here');
   });
 
   it('outlives a rotation of the key, unless the old keys are forgotten', async () => {

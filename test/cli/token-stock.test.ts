@@ -17,7 +17,9 @@ let admin;
 beforeAll(async () => {
   site = createSite({ public_url: 'https://mfa.example.org', listen: ['http://127.0.0.1:8080'] });
   admin = await openAdmin({ data_dir: site.dataDir });
-  const rows = ['A', 'free', 'held', 'shared', 'suspended', 'expired'].map((serial) => `${serial},${secret},hotp`);
+  const rows = ['A', 'free', 'held', 'shared', 'suspended', 'expired'].map(
+    (serial) => `${serial},${serial === 'A' ? secret : newSecret()},hotp`,
+  );
   await importTokens(admin, ['serial,seed,type', ...rows].join('\n'), {});
   const ann = await addUser(admin, 'ann', {}).then(() => admin.store.read.users.byName('default', 'ann'));
   for (const serial of ['held', 'shared']) await stock.assignToken(admin, serial, 'ann');

@@ -29,7 +29,7 @@ describe('the checks between keys', () => {
     ['a.directory: is required, since there are several', app({ radius }, { directories: { corp, b: corp } })],
     ['a.directory: no directory is named "zzzzzz"; there is local', app({ radius, directory: 'zzzzzz' })],
     ['a.code_length: is required with an empty delimiter', app({ radius, delimiter: '' })],
-    ['applications.a: needs a radius or an ldap section', app({})],
+    ['applications.a: needs a radius, ldap or api section', app({})],
     ['a.radius.port: no radius:// listener has the port 389', app({ radius: { ...radius, port: 389 } })],
     ['a.ldap.require_tls: needs the tls section', app({ ldap: { clients, require_tls: true } })],
     ['holds all of base_dn', app({ ldap: { clients, service_accounts: ['DC=Example,DC=org'] } }, directory({}))],

@@ -36,6 +36,7 @@ it.each([
   ['rules[0].networks', ruled({ networks: null, action: 'allow' })],
   ['rules[0].groups', ruled({ groups: null, action: 'allow' })],
   ['rules[0].network', ruled({ network: ['10.0.0.0/8'], action: 'allow' })],
+  ['a scan would get round the PIN', app({ pin: 'before', check_password: false, api: { qr_login: true } })],
   ['can only be true', ruled({ impossible_travel: false })],
   ['impossible_travel: cannot go with "action: allow"', ruled({ impossible_travel: true, action: 'allow' })],
   ['"UK" is not an ISO 3166', ruled({ countries: ['UK'] })],

@@ -286,11 +286,11 @@ describe('a hidden password and an upstream server that is too willing', () => {
     expect((await site.lastRecord()).reason).toBe('inner_identity_unknown');
   });
 
-  it.each(['record', 'exemption'])('is not asked about another case of the name in a %s', async (kind) => {
+  it.each(['record', 'exemption'])('is not asked about another case of the name in its %s', async (kind) => {
     const [name, asked] = [kind === 'record' ? user.name.toUpperCase() : 'Backup', mock.requests.length];
     expect(await site.login(name, undefined, { attributes: msChapAttributes(name) })).toMatchObject({
       reason: 'unknown_user',
-      hint: expect.stringContaining('exact spelling, case included'),
+      ...(kind === 'record' && { hint: expect.stringContaining('exact spelling, case included') }),
     });
     expect(mock.requests).toHaveLength(asked);
   });

@@ -86,7 +86,7 @@ export const aToken = (fields) => ({
 
 export const aPush = (userId, fields) => ({
   ...{ id: unique(), userId, application: 'vpn', nonce: 'n', display: '{}', number: null, joinKey: null },
-  ...{ waiter: 'first', status: 'pending', device: null, expiresAt: NOW, ...fields },
+  ...{ waiter: 'first', status: 'pending', device: null, signature: null, expiresAt: NOW, ...fields },
 });
 
 export const aBypassCode = (userId, fields) => ({

@@ -54,7 +54,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     await follow(desk, 'alice');
     await see(desk, 'Cannot log in until');
     await see(desk, 'The user is locked, by wrong codes');
-    await see(desk, 'Fix: Check both clocks');
+    await see(desk, 'Fix: If it recurs, check');
     await review(desk, 'console-user');
 
     await perform(desk, 'Verify caller', 'Send push');

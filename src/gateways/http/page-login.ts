@@ -79,7 +79,7 @@ export async function logInToPage(
   if (outcome.result === 'challenge') return promptFor(outcome);
   if (outcome.result === 'denied') {
     if (outcome.link) return { status: 'enroll', url: outcome.link };
-    throw new HttpProblem(401, 'login_failed', explain(outcome, Boolean(state)));
+    throw new HttpProblem(401, 'login_failed', explain(outcome, Boolean(state), terms.application.check_password));
   }
   if (outcome.userId === undefined) throw UNAVAILABLE;
   await onAccepted(outcome.userId);
@@ -102,10 +102,11 @@ function promptFor({ state, push, number, offers, question, prompt, reason, pass
   };
 }
 
-function explain({ reason, message }: Denied, isAnswer: boolean): string {
+function explain({ reason, message }: Denied, isAnswer: boolean, hadPassword: boolean): string {
   if (isAnswer)
     return (
       AFTER_THE_PROMPT[reason] ?? message ?? 'That did not work. Try again with a new code, or ask your help desk.'
     );
+  if (!hadPassword) return message ?? 'This needs a second factor that you have set up. Ask your help desk.';
   return message ?? 'That did not work. Check your name and password. If they are right, ask your help desk.';
 }

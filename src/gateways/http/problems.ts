@@ -84,11 +84,18 @@ function asProblem(error: unknown, { log }: Service): HttpProblem {
 export function bodyOf<Schema extends z.ZodType>(request: FastifyRequest, schema: Schema): z.output<Schema> {
   let content: unknown;
   try {
-    content = JSON.parse(String(request.body));
-  } catch {
+    content = JSON.parse(String(request.body), refuseProto);
+  } catch (error) {
+    if (error instanceof HttpProblem) throw error;
     throw new HttpProblem(400, 'invalid', 'The body is not JSON.');
   }
   return checked(content, schema);
+}
+
+/** The schemas would drop it without a word, even from details that are to be signed. */
+function refuseProto(field: string, value: unknown): unknown {
+  if (field === '__proto__') throw new HttpProblem(400, 'invalid', `${field}: cannot be a name here`, { field });
+  return value;
 }
 
 export function checked<Schema extends z.ZodType>(content: unknown, schema: Schema): z.output<Schema> {

@@ -1,5 +1,5 @@
 import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
-import { createLocalJWKSet, type JWK, type JWTPayload, jwtVerify, SignJWT } from 'jose';
+import type { JWK, JWTPayload } from 'jose';
 import { SECOND } from '../core/clock.js';
 import type { SigningKey } from '../store/signing-keys.js';
 import { BrokenSeal } from '../store/vault.js';
@@ -11,6 +11,9 @@ const ALGORITHM = 'ES256';
 export type Kind = 'ticket' | 'remember' | 'proof' | 'callback';
 
 const opened = new Map<string, KeyObject>();
+
+/** Loaded when needed, since every command would otherwise wait for it. */
+const jose = (): Promise<typeof import('jose')> => import('jose');
 
 function issuerOf({ config }: Admin): string {
   return config.public_url ?? 'sallyport';
@@ -26,6 +29,7 @@ export async function sign(
 ): Promise<string> {
   const key = (await keysOf(admin)).find(({ sealedPrivateKey }) => sealedPrivateKey) as SigningKey;
   const times = { iat: seconds(admin.clock()), exp: expiresAt && seconds(expiresAt) };
+  const { SignJWT } = await jose();
   return new SignJWT({
     ...claims,
     ...times,
@@ -44,6 +48,7 @@ export async function verifySigned<Claims>(
   audience: string,
   token: string,
 ): Promise<(Claims & JWTPayload) | 'expired' | 'other_application' | 'invalid'> {
+  const { createLocalJWKSet, jwtVerify } = await jose();
   const keys = createLocalJWKSet(await publicKeys(admin));
   try {
     const { payload } = await jwtVerify<Claims>(token, keys, {

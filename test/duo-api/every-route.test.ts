@@ -151,6 +151,9 @@ it('puts no secret in what can be read without the scope grant', async () => {
 
 it('lets no key change someone who outranks it', async () => {
   await setRole({ ...site.admin, realm: 'far' }, 'faraway-user', { role: 'owner' });
+  // A role ends the codes that were made before it.
+  await createBypassCodes({ ...site.admin, realm: 'far' }, 'faraway-user', { count: 1, uses: 1, valid: '1d' });
+  [{ bypass_code_id: far.bypass_codes }] = await farKey.get('/admin/v1/bypass_codes');
   const before = await farState();
   const changes = DUO_ROUTES.filter(
     ({ method, path }) => method !== 'GET' && /(users|phones|tokens|bypass_codes)\/:id/.test(path),

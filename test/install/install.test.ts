@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { beforeAll, expect, it } from 'vitest';
@@ -21,7 +21,8 @@ describeWith(['git', 'tar'], 'installed outside the checkout', () => {
 
   it('does a login when installed from the tarball of npm pack', SLOW, async () => {
     const source = copyOfSources();
-    await npm(source, 'ci', '--ignore-scripts');
+    // The other test installs the tools that build it.
+    symlinkSync(join(CHECKOUT, 'node_modules'), join(source, 'node_modules'));
     const prefix = scratchFolder('prefix');
     await npm(source, 'pack', '--pack-destination', prefix);
     const [tarball] = readdirSync(prefix);

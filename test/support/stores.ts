@@ -12,7 +12,13 @@ import { describeWith } from './tools.js';
 let server;
 
 export function postgres() {
-  server ??= startPostgres();
+  if (!server) {
+    server = startPostgres();
+    // The next file that this worker runs needs a server of its own.
+    onCleanUp(() => {
+      server = undefined;
+    });
+  }
   return server;
 }
 

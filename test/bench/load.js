@@ -61,7 +61,8 @@ export async function proveBothFactorsAreChecked(server, { name, password, seed 
   const step = await steadyStep();
   for (const login of [
     [name, 'wrong-password', hotp(seed, step)],
-    [name, password, hotp(seed, step + 1000)],
+    // Too far off to draw a prompt for the next code.
+    [name, password, hotp(seed, step + 100_000)],
   ]) {
     const requests = buildRequests([login]);
     expectAll('Access-Reject', server, requests, await exchange(server, requests));

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
 import { beforeAll, expect, it } from 'vitest';
 import { launchOptions, PHONE } from '../support/browser.js';
@@ -62,14 +63,21 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the installed authenticator in
         return (await registration.getNotifications()).map(({ title, body }) => ({ title, body }));
       });
 
+    // Chromium forgets a notification if the list is read while it is being shown, so a miss is delivered again.
+    async function expectShown(message, expected) {
+      const data = JSON.stringify(message);
+      const deliver = async () => {
+        await devtools.send('ServiceWorker.deliverPushMessage', { origin: web.origin, registrationId, data });
+        await setTimeout(500);
+        return notifications();
+      };
+      await expect.poll(deliver, { timeout: 10_000 }).toEqual([expected]);
+    }
+
     const login = web.radius(web.users.alice);
     const { payload, vapid } = await mailbox.message();
     expect(vapid.key).toBe(boundKey);
-    const data = JSON.stringify(payload);
-    await devtools.send('ServiceWorker.deliverPushMessage', { origin: web.origin, registrationId, data });
-    await expect
-      .poll(notifications, { timeout: 10_000, interval: 500 })
-      .toEqual([{ title: 'Are you logging in to office-vpn?', body: 'alice, from 203.0.113.7' }]);
+    await expectShown(payload, { title: 'Are you logging in to office-vpn?', body: 'alice, from 203.0.113.7' });
 
     await phone.goto(`${web.origin}/app/`);
     await press(phone, 'Approve');
@@ -81,9 +89,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the installed authenticator in
       [{ details: { Amount: '5' } }, 'office-vpn asks for your approval', 'alice: open the app to see the details.'],
       [{ is_notice: true }, 'Did you log in to office-vpn?', 'alice, from 203.0.113.7, without a second factor'],
     ]) {
-      const other = { origin: web.origin, registrationId, data: JSON.stringify({ ...payload, ...more }) };
-      await devtools.send('ServiceWorker.deliverPushMessage', other);
-      await expect.poll(notifications, { timeout: 10_000, interval: 500 }).toEqual([{ title, body }]);
+      await expectShown({ ...payload, ...more }, { title, body });
     }
     expect(web.complaints).toEqual([]);
   });

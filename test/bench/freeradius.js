@@ -69,8 +69,8 @@ async function startFreeradius(folder, slapd, store) {
   writeFileSync(join(folder, 'radiusd.conf'), configuration(folder, port, slapd, store));
   const server = start('freeradius', ['-f', '-l', 'stdout', '-d', folder]);
   await server.waitFor(() => server.stdout.includes('Ready to process requests'), { timeout: 60_000 });
-  // FreeRADIUS 3.2.1 signs a reply only when told to.
-  return { port, pid: server.pid, signsReplies: false };
+  // FreeRADIUS 3.2.1 signs a reply only when told to, and its TOTP window is the current step alone.
+  return { port, pid: server.pid, signsReplies: false, refusesLastStep: true };
 }
 
 function configuration(folder, port, slapd, store) {

@@ -7,13 +7,15 @@ import { SHARED_SECRET } from './accounts.js';
 
 export const IN_FLIGHT = 64;
 const SILENCE_MS = 5_000;
-// Codes are made before the clock starts, and both servers accept one for a further step.
+// Codes are made before the clock starts, so a run must be shorter than a time step.
 const RUN_LIMIT_MS = 25_000;
+const SLOWEST_LOGIN_MS = 2;
 const MICROSECONDS_PER_TICK = 10_000;
 
 /** Logs each account in once, and throws unless every reply is a genuine Access-Accept. */
 export async function measure(server, accounts) {
-  const step = await steadyStep();
+  const margin = server.refusesLastStep ? Math.min(RUN_LIMIT_MS, accounts.length * SLOWEST_LOGIN_MS) : undefined;
+  const step = await steadyStep(30, margin);
   const requests = buildRequests(accounts.map(({ name, password, seed }) => [name, password, hotp(seed, step)]));
 
   const cpuBefore = cpuMicroseconds(server.pid);

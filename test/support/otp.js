@@ -30,9 +30,9 @@ export async function totp(secret, { offset = 0, period = 30, ...options } = {})
 }
 
 /** The current step, after waiting out its last seconds, so that the server is still on it when the code arrives. */
-export async function steadyStep(period = 30) {
+export async function steadyStep(period = 30, margin = MARGIN_MS) {
   const periodMs = period * 1000;
   const remaining = periodMs - (Date.now() % periodMs);
-  if (remaining < MARGIN_MS) await sleep(remaining + 50);
+  if (remaining < margin) await sleep(remaining + 50);
   return Math.floor(Date.now() / periodMs);
 }

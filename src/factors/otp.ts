@@ -1,6 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
+import { generateSync } from '@otplib/hotp';
 import { NodeCryptoPlugin } from '@otplib/plugin-crypto-node';
-import { createGuardrails, generateSync } from 'otplib';
+import { createGuardrails } from 'otplib';
 import { isoTime, SECOND } from '../core/clock.js';
 import { MAX_SEED_BYTES, MIN_SEED_BYTES, type OtpSettings } from '../core/otp.js';
 import { type Token, unsealSeed } from '../store/tokens.js';
@@ -26,7 +27,7 @@ export function codeAt(
   { algorithm, digits }: Pick<OtpSettings, 'algorithm' | 'digits'>,
   counter: number,
 ): string {
-  return generateSync({ strategy: 'hotp', secret: seed, counter, algorithm, digits, crypto, guardrails });
+  return generateSync({ secret: seed, counter, algorithm, digits, crypto, guardrails });
 }
 
 /** RFC 6238 section 4.2 */

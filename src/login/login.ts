@@ -1,6 +1,7 @@
 import { messageOf, Outage } from '../core/errors.js';
 import { nameFault, nameKey } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
+import type { NewAuditRecord } from '../store/audit.js';
 import type { Tables } from '../store/tables.js';
 import { BrokenSeal } from '../store/vault.js';
 import type { Claim } from './case.js';
@@ -8,7 +9,7 @@ import { findChallenge, relayChallenge } from './challenge.js';
 import { decide } from './decide.js';
 import { checkFirstFactor, type Undecided } from './first-factor.js';
 import { followRename } from './link.js';
-import { auditRecordOf, deny, logStep } from './outcome.js';
+import { auditRecordOf, deny, logRecord } from './outcome.js';
 import { tidyAnswer } from './password-field.js';
 import { verifyProof } from './proofs.js';
 import { awaitPush } from './push-result.js';
@@ -68,19 +69,20 @@ async function runSteps(attempt: Attempt, context: LoginContext, onWaiting?: () 
 /** Decides and records in one transaction. */
 async function conclude(attempt: Attempt, subject: Subject, context: LoginContext): Promise<Step> {
   const { realm } = attempt.request.application.directory;
-  const settle = (settled: Subject): Promise<Step> =>
+  const settle = (settled: Subject): Promise<{ step: Step; record: NewAuditRecord }> =>
     context.store.write(
       async (tables) => {
         const step = await stepFor(attempt, settled, tables, context);
-        await tables.audit.add(auditRecordOf(attempt, step, context.clock()));
-        return step;
+        const record = auditRecordOf(attempt, step, context.clock());
+        await tables.audit.add(record);
+        return { step, record };
       },
       'person' in settled ? `${realm} ${nameKey(settled.person.identity.name)}` : '',
     );
-  const step = await settle(subject).catch(async (error) =>
+  const { step, record } = await settle(subject).catch(async (error) =>
     settle((await followRename(error, attempt.request.application, context)) ?? subject),
   );
-  logStep(attempt, step, context.log);
+  logRecord(record, context.log, attempt.request.trace);
   return step;
 }
 
@@ -124,9 +126,10 @@ async function recordOutage(
   if (!(error instanceof Outage)) log.error({ err: error }, 'a login failed unexpectedly');
   const reason = error instanceof Outage ? error.reason : 'internal_error';
   const outcome: Unavailable = { result: 'unavailable', reason, hint: messageOf(error) };
-  logStep(attempt, outcome, log);
+  const record = auditRecordOf(attempt, outcome, clock());
+  logRecord(record, log, attempt.request.trace);
   // A second try at a store that is down would only keep the client from failing over.
   if (reason === 'store_unavailable' && !(error instanceof BrokenSeal)) return outcome;
-  await store.write((tables) => tables.audit.add(auditRecordOf(attempt, outcome, clock())), '').catch(() => {});
+  await store.write((tables) => tables.audit.add(record), '').catch(() => {});
   return outcome;
 }

@@ -1,5 +1,6 @@
 import type { Log } from '../core/log.js';
 import { type Denial, type DenialReason, fixFor } from '../core/reasons.js';
+import type { Trace } from '../core/trace.js';
 import type { NewAuditRecord } from '../store/audit.js';
 import type { Attempt, Denied, Step } from './types.js';
 
@@ -39,18 +40,9 @@ export function auditRecordOf(
   };
 }
 
-export function logStep(attempt: Attempt, step: Step, log: Log): void {
-  const {
-    userName: user,
-    result,
-    reason,
-    hint,
-    application,
-    factor,
-    source,
-    station,
-  } = auditRecordOf(attempt, step, 0);
-  attempt.request.trace?.note('result', { user, result, reason, hint, factor });
+export function logRecord(record: NewAuditRecord, log: Log, trace?: Trace): void {
+  const { userName: user, result, reason, hint, application, factor, source, station } = record;
+  trace?.note('result', { user, result, reason, hint, factor });
   log[result === 'unavailable' ? 'error' : 'info'](
     { user, result, reason, hint, application, factor, source, station },
     'login',

@@ -54,6 +54,15 @@ export function selectList(fields: readonly string[]): string {
   return fields.map((field) => `${columnOf(field)} AS "${field}"`).join(', ');
 }
 
+/**
+ * Makes rows from an object literal. V8 turns a wide object that is filled key by key, as both drivers do it, into a
+ * hash table, which slows every later read of it. The names come from our own SQL, and are quoted.
+ */
+export function rowMaker(columns: string[]): (values: unknown[]) => Record<string, unknown> {
+  const fields = columns.map((name, index) => `${JSON.stringify(name)}: values[${index}]`);
+  return new Function('values', `return { ${fields.join(', ')} };`) as ReturnType<typeof rowMaker>;
+}
+
 export function columnOf(field: string): string {
   return field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
 }

@@ -2,7 +2,7 @@ import Sqlite from 'better-sqlite3';
 import { MEBIBYTE } from '../config/read-file.js';
 import { SECOND } from '../core/clock.js';
 import { messageOf, Outage } from '../core/errors.js';
-import type { Sql, SqlValue } from './database.js';
+import { rowMaker, type Sql, type SqlValue } from './database.js';
 
 export const LOCK_PATIENCE = 5 * SECOND;
 
@@ -19,7 +19,7 @@ const SETTINGS = [
 
 interface Prepared {
   statement: Sqlite.Statement<SqlValue[]>;
-  columns: string[];
+  toRow(values: SqlValue[]): unknown;
 }
 
 export class Connection implements Sql {
@@ -35,13 +35,8 @@ export class Connection implements Sql {
 
   async rows<Row>(text: string, ...parameters: SqlValue[]): Promise<Row[]> {
     try {
-      const { statement, columns } = this.#prepared(text);
-      // The driver makes its own row objects several times more slowly.
-      return (statement.all(...parameters) as SqlValue[][]).map((values) => {
-        const row: Record<string, SqlValue | undefined> = {};
-        for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
-        return row as Row;
-      });
+      const { statement, toRow } = this.#prepared(text);
+      return (statement.all(...parameters) as SqlValue[][]).map(toRow) as Row[];
     } catch (error) {
       throw asOutage(error);
     }
@@ -64,15 +59,8 @@ export class Connection implements Sql {
     let prepared = this.#statements.get(text);
     if (!prepared) {
       const statement = this.handle.prepare<SqlValue[]>(text);
-      prepared = {
-        statement,
-        columns: statement.reader
-          ? statement
-              .raw()
-              .columns()
-              .map(({ name }) => name)
-          : [],
-      };
+      const columns = statement.reader ? statement.raw().columns() : [];
+      prepared = { statement, toRow: rowMaker(columns.map(({ name }) => name)) };
       this.#statements.set(text, prepared);
     }
     return prepared;

@@ -53,7 +53,7 @@ const NO_EXTRAS: TokenExtras = { profile: null, isHardware: 0, isSuspended: 0, e
 const EXTRAS = Object.keys(NO_EXTRAS) as (keyof TokenExtras)[];
 const FIELDS = ['id', 'userId', 'sharedUserId', 'drift', 'lastUsedAt', 'isDevice', ...BASICS, ...EXTRAS];
 const SELECT = `SELECT ${selectList(FIELDS)} FROM tokens WHERE ${IS_LIVE}`;
-const OF_USER = `${SELECT} AND (user_id = ? OR shared_user_id = ?) ORDER BY id`;
+const OF_USER = `${SELECT} AND (user_id = ? OR shared_user_id = ?)`;
 const INSERT = `${insertInto('tokens', [...BASICS, ...EXTRAS, 'userId', 'importId'])} ON CONFLICT (serial) DO NOTHING`;
 const IS_FREE = `user_id IS NULL AND is_suspended = 0 AND (expires_at IS NULL OR expires_at > ?) AND ${IS_LIVE}`;
 
@@ -68,8 +68,9 @@ const MAY_BE: Record<TokenState, string> = {
 export class Tokens {
   constructor(private readonly sql: Sql) {}
 
-  of(userId: number): Promise<Token[]> {
-    return this.sql.rows(OF_USER, userId, userId);
+  /** Oldest first. Every login asks, and setting up a sort would cost the database more than the look-up. */
+  async of(userId: number): Promise<Token[]> {
+    return (await this.sql.rows<Token>(OF_USER, userId, userId)).sort((one, other) => one.id - other.id);
   }
 
   /** Holds the row until the transaction ends. */

@@ -103,7 +103,7 @@ const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
 const INSERT = insertInto('users', INSERTED);
 const TAKE_OVER = INSERTED.map(columnOf).map((column) => `${column} = excluded.${column}`);
 const ADD = `${INSERT} ON CONFLICT (realm, name_key) DO UPDATE SET ${TAKE_OVER.join(', ')} WHERE NOT (users.${IS_LIVE}) RETURNING ${FIELDS}`;
-const STAGE = `${INSERT} ON CONFLICT DO NOTHING RETURNING id`;
+const STAGE = `${INSERT} ON CONFLICT DO NOTHING`;
 
 /** Inside a transaction, each `by…` holds the row it finds until the transaction ends. */
 export class Users {
@@ -157,7 +157,9 @@ export class Users {
 
   /** Gives the new row's id, or nothing if the name is taken, by a live row or a staged one. */
   async stage(user: NewUser, importId: number): Promise<number | undefined> {
-    return (await this.sql.rows<{ id: number }>(STAGE, ...valuesOf(user), importId))[0]?.id;
+    // RETURNING would have SQLite make a temporary table for each row.
+    const isAdded = (await this.sql.run(STAGE, ...valuesOf(user), importId)) > 0;
+    return isAdded ? this.idOf(user.realm, user.name) : undefined;
   }
 
   /** Finds staged rows too. */

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { SqlValue } from '../database.js';
+import { rowMaker, type SqlValue } from '../database.js';
 
 export interface Result {
   rows: Record<string, unknown>[];
@@ -12,13 +12,15 @@ export interface Statement {
   values: SqlValue[];
 }
 
-interface Column {
+interface PreparedStatement {
   name: string;
-  parse(text: string): unknown;
+  isReady: boolean;
+  /** Known once the server has described its columns. */
+  toRow?(texts: (string | null)[]): Record<string, unknown>;
 }
 
 /** The statements that one connection has prepared, by their portable text. */
-export type Prepared = Map<string, { name: string; columns: Column[]; isReady: boolean }>;
+export type Prepared = Map<string, PreparedStatement>;
 
 /** The part of pg's connection that writes the extended protocol. Its published types are out of date. */
 interface Wire {
@@ -51,7 +53,7 @@ export class Round implements pg.Submittable {
     const parsedNow = new Set<string>();
     wire.stream.cork();
     for (const { text, values } of this.statements) {
-      const known = this.prepared.get(text) ?? { name: `s${this.prepared.size}`, columns: [], isReady: false };
+      const known = this.prepared.get(text) ?? { name: `s${this.prepared.size}`, isReady: false };
       const isNew = !known.isReady && !parsedNow.has(text);
       if (isNew) {
         this.prepared.set(text, known);
@@ -73,18 +75,16 @@ export class Round implements pg.Submittable {
 
   handleRowDescription({ fields }: { fields: pg.FieldDef[] }): void {
     // Every BIGINT here is a time, an id or a count, and so fits a number.
-    const parserOf = (type: number): Column['parse'] =>
-      type === pg.types.builtins.INT8 ? Number : pg.types.getTypeParser(type);
-    this.#current().columns = fields.map(({ name, dataTypeID }) => ({ name, parse: parserOf(dataTypeID) }));
+    const parsers = fields.map(({ dataTypeID: type }): ((text: string) => unknown) =>
+      type === pg.types.builtins.INT8 ? Number : pg.types.getTypeParser(type),
+    );
+    const makeRow = rowMaker(fields.map(({ name }) => name));
+    this.#current().toRow = (texts) =>
+      makeRow(texts.map((text, index) => (text === null ? null : parsers[index]?.(text))));
   }
 
   handleDataRow({ fields }: { fields: (string | null)[] }): void {
-    const row: Record<string, unknown> = {};
-    for (const [index, { name, parse }] of this.#current().columns.entries()) {
-      const text = fields[index] ?? null;
-      row[name] = text === null ? null : parse(text);
-    }
-    this.#rows.push(row);
+    this.#rows.push(this.#current().toRow?.(fields) ?? {});
   }
 
   handleCommandComplete({ text }: { text: string }): void {
@@ -101,10 +101,8 @@ export class Round implements pg.Submittable {
     this.onEnd();
   }
 
-  #current(): NonNullable<ReturnType<Prepared['get']>> {
-    return (
-      this.prepared.get(this.statements[this.results.length]?.text ?? '') ?? { name: '', columns: [], isReady: false }
-    );
+  #current(): PreparedStatement {
+    return this.prepared.get(this.statements[this.results.length]?.text ?? '') ?? { name: '', isReady: false };
   }
 }
 

@@ -8,8 +8,8 @@ import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
 import { isKeyword } from './password-field.js';
 import { STEPS_ADVICE } from './policy.js';
+import { hasDevice } from './push.js';
 import { barredFromPush } from './push-backoff.js';
-import { hasDevice } from './push-request.js';
 import { REPEAT_ADVICE } from './recent-factor.js';
 
 export async function askForAnswer(login: Case): Promise<Ruling> {

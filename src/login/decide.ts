@@ -3,22 +3,21 @@ import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import type { Case, Claim, Ruling } from './case.js';
 import { askForAnswer, checkCode } from './codes.js';
+import { requestOfflineCode } from './details.js';
 import { handleNoFactor, honourExemptions } from './exemptions.js';
 import { linkRecord } from './link.js';
-import { noteOnPhone } from './login-notice.js';
 import { openCase } from './open-case.js';
 import { deny } from './outcome.js';
 import { askForNewPassword, continuePasswordChange, refuseExpiredAlone } from './password-change.js';
+import { noteOnPhone } from './phone-notice.js';
 import { askForNewPin, checkPin, continuePinChange } from './pin.js';
-import { isMember } from './policy.js';
 import { checkProof, requestProof } from './proofs.js';
 import { requestPush, resumePush } from './push-request.js';
 import { collectPush, honourPushAnswer } from './push-result.js';
 import { reuseRecentFactor } from './recent-factor.js';
-import { grantsOf } from './roles.js';
+import { refuseBadStanding, refuseByPolicy, refuseOutsiders, refuseWithoutRole } from './refusals.js';
 import { keepSentCode, requestSentCode } from './send-code.js';
 import { barredByStanding } from './standing.js';
-import { requestOfflineCode } from './transaction.js';
 import type { Attempt, Site, Step } from './types.js';
 
 const NO_CODE_POSSIBLE = 'MS-CHAPv2 and relayed EAP cannot carry a code, so the user must pair a device for push.';
@@ -120,32 +119,4 @@ async function mayContinue(claim: Claim, user: User, tables: Tables, now: number
 function renewFirst(login: Case): Promise<Ruling> | undefined {
   if (login.person.expired) return askForNewPassword(login);
   return login.pinIsDue && login.stage?.at !== 'new_pin' ? askForNewPin(login) : undefined;
-}
-
-function refuseBadStanding({ user, now, attempt }: Case): Ruling {
-  const bar = barredByStanding(user, now);
-  return bar && !(bar.denied === 'locked_out' && attempt.request.isVerification) ? deny(bar) : undefined;
-}
-
-function refuseOutsiders({ application: { allow_groups, caller_groups }, person }: Case): Ruling {
-  const missed = [allow_groups, caller_groups].find((groups) => groups && !isMember(groups, person.groups));
-  return missed && deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${missed.join('; ')}.` });
-}
-
-function refuseWithoutRole({ attempt, tables, user, person, site }: Case): Promise<Ruling> | undefined {
-  if (!attempt.request.needsRole) return undefined;
-  return tables.roles
-    .of(user.id)
-    .then((own) =>
-      grantsOf(site.config, user.realm, person.groups, own).length > 0 ? undefined : deny({ denied: 'no_role' }),
-    );
-}
-
-function refuseByPolicy({ demand: { rule }, place }: Case): Ruling {
-  if (rule?.action !== 'deny') return undefined;
-  const { address, country } = place();
-  const where = address
-    ? `came from ${address}${country ? ` in ${country}` : ''}`
-    : "did not show the end user's address";
-  return deny({ denied: 'policy_denied', hint: `By ${rule.title}. The login ${where}.` });
 }

@@ -8,11 +8,11 @@ import { isPinDue } from '../factors/pin.js';
 import { sentCodes } from '../factors/sent-code.js';
 import type { User } from '../store/users.js';
 import type { Case, Claim } from './case.js';
+import { stepsForDetails } from './details.js';
 import type { Place } from './places.js';
 import { demandOf, policyFor } from './policy.js';
 import { provableBy } from './proofs.js';
 import { isPushSuspended } from './push-backoff.js';
-import { stepsForDetails } from './transaction.js';
 import type { Attempt, Site } from './types.js';
 
 /** Gathers what the rules of a login look at: the policy that holds, what it demands, and what the user has to meet it. */

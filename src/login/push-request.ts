@@ -1,27 +1,22 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import type { Display } from '../core/device-protocol.js';
-import { printable } from '../core/names.js';
 import { type Denial, isDenial } from '../core/reasons.js';
 import type { Push } from '../store/pushes.js';
 import type { Case, Ruling } from './case.js';
 import { allowRetry, canPrompt, issueChallenge } from './challenge.js';
 import { deny } from './outcome.js';
 import { STEPS_ADVICE } from './policy.js';
+import { addPush, displayOf, hasDevice, pushIn, randomId } from './push.js';
 import { barredFromPush, pauseAfter } from './push-backoff.js';
 import { looksRepeated, REPEAT_ADVICE } from './recent-factor.js';
 
 const PUSH_KEYWORD = /^push(?::(\d{1,3}))?$/;
 /** A push ends this long before `timeout`, so that the reject arrives within it. */
 const REPLY_MARGIN = 400;
-const MAX_SHOWN_SOURCE = 100;
 
 interface Matching {
   number: number | null;
   isShown: boolean;
-}
-
-export function hasDevice({ credentials }: Pick<Case, 'credentials'>): boolean {
-  return credentials.some(({ factor, isUsable }) => isUsable && factor === 'push');
 }
 
 /** Sends a push or joins the open one, if the user asked for that or `auto` mode implies it. */
@@ -69,7 +64,7 @@ async function sendOrJoin(login: Case): Promise<Exclude<Ruling, string | undefin
   if (isDenial(matching)) return matching;
 
   const joinKey = joinKeyOf(login);
-  const earlier = (await tables.pushes.of(user.id)).find((push) => push.application === application.name);
+  const earlier = await pushIn(login, application.name);
   const isOpen = earlier && earlier.expiresAt > now && (earlier.status === 'pending' || earlier.status === 'approved');
   if (isOpen && !(joinKey && earlier.joinKey?.equals(joinKey)))
     return { denied: 'push_in_progress', hint: joinAdvice(login) };
@@ -99,33 +94,10 @@ async function send(login: Case, { number }: Matching, joinKey: Buffer | null): 
     needs_number: number !== null,
     needs_passkey: login.policy.user_verification || undefined,
   };
-  const ids = { id: randomId(), nonce: randomId(), waiter: randomId(), userId: user.id, application: application.name };
-  const push: Push = {
-    ...ids,
-    display: JSON.stringify(display),
-    number,
-    joinKey,
-    status: 'pending',
-    device: null,
-    signature: null,
-    expiresAt,
-  };
-  await tables.pushes.add(push);
+  const push = await addPush(login, application.name, display, { number, joinKey });
   const pushStrikes = user.pushStrikes + 1;
   await tables.users.change(user, { pushStrikes, pushBlockedUntil: pauseAfter(pushStrikes, expiresAt) });
   return push;
-}
-
-export function displayOf({ application, attempt: { request }, user, person, now }: Case, expiresAt: number): Display {
-  return {
-    application: application.name,
-    user: user.name,
-    source: printable(request.station ?? request.source).slice(0, MAX_SHOWN_SOURCE),
-    time: new Date(now).toISOString(),
-    expires: new Date(expiresAt).toISOString(),
-    needs_number: false,
-    details: person.details,
-  };
 }
 
 /** A number is either typed with the password, or made here and shown at a prompt. */
@@ -151,8 +123,4 @@ function joinKeyOf({ vault, application, attempt: { request } }: Case): Buffer |
 function joinAdvice({ application, attempt }: Case): string | undefined {
   if (attempt.request.isUnjoinable || attempt.request.station || application.join_without_station) return undefined;
   return "If this was the client's own retry, lengthen its timeout, or set `join_without_station: true`.";
-}
-
-function randomId(): string {
-  return randomBytes(16).toString('hex');
 }

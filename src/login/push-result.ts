@@ -6,8 +6,8 @@ import type { Tables } from '../store/tables.js';
 import type { Case, Claim, Ruling } from './case.js';
 import { deny } from './outcome.js';
 import { passFactor } from './pass-factor.js';
+import { hasDevice } from './push.js';
 import { isPushSuspended } from './push-backoff.js';
-import { hasDevice } from './push-request.js';
 import type { Approval, Attempt, LoginContext } from './types.js';
 
 type Awaited = NonNullable<Claim['awaited']>;

@@ -1,32 +1,32 @@
-/** Users' ids begin at 1, and HTTP logins take the numbers below zero. */
+/** A topic is a number: a user's id for their pushes, this for the stored settings, and below zero an HTTP login. */
 export const SETTINGS_SIGNAL = 0;
 
 /**
- * Says that a user's pushes have changed, so that nobody polls for it. A signal carries no news: whoever wakes
+ * Says that something has changed, so that nobody polls for it. A signal carries no news: whoever wakes
  * reads the store, so a spare signal is harmless.
  */
 export class Signals {
   readonly #sleepers = new Map<number, Set<() => void>>();
 
-  constructor(private readonly tellOtherNodes: (userId: number) => void) {}
+  constructor(private readonly tellOtherNodes: (topic: number) => void) {}
 
   /** Call this after the commit. */
-  send(userId: number): void {
-    this.wake(userId);
-    this.tellOtherNodes(userId);
+  send(topic: number): void {
+    this.wake(topic);
+    this.tellOtherNodes(topic);
   }
 
-  wake(userId: number): void {
-    for (const wake of this.#sleepers.get(userId) ?? []) wake();
+  wake(topic: number): void {
+    for (const wake of this.#sleepers.get(topic) ?? []) wake();
   }
 
   wakeAll(): void {
-    for (const userId of this.#sleepers.keys()) this.wake(userId);
+    for (const topic of this.#sleepers.keys()) this.wake(topic);
   }
 
   /** Runs `check` now and after each signal, until it gives something, `patience` is over or `stop` is aborted. */
   async until<Found>(
-    userId: number,
+    topic: number,
     check: () => Promise<Found | undefined>,
     patience: number,
     stop: AbortSignal[],
@@ -43,8 +43,8 @@ export class Signals {
       resume?.();
     };
 
-    const sleepers = this.#sleepers.get(userId) ?? new Set();
-    this.#sleepers.set(userId, sleepers.add(wake));
+    const sleepers = this.#sleepers.get(topic) ?? new Set();
+    this.#sleepers.set(topic, sleepers.add(wake));
     const timer = setTimeout(end, Math.max(0, patience));
     for (const signal of stop) signal.addEventListener('abort', end);
     try {
@@ -64,7 +64,7 @@ export class Signals {
       clearTimeout(timer);
       for (const signal of stop) signal.removeEventListener('abort', end);
       sleepers.delete(wake);
-      if (sleepers.size === 0) this.#sleepers.delete(userId);
+      if (sleepers.size === 0) this.#sleepers.delete(topic);
     }
   }
 }

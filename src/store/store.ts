@@ -28,7 +28,7 @@ export class Store {
   ) {
     this.read = new Tables(database.reader);
     // A lost signal only delays a waiting login: it reads the store once more at its deadline.
-    this.signals = new Signals((userId) => void database.broadcast(`${this.#node} ${userId}`).catch(() => {}));
+    this.signals = new Signals((topic) => void database.broadcast(`${this.#node} ${topic}`).catch(() => {}));
   }
 
   /** Makes the database and the key on first use. Migrating and checking the key are one transaction. */
@@ -73,8 +73,8 @@ export class Store {
   hearOtherNodes(log: Log): Promise<void> {
     return this.database.listen({
       onMessage: (message) => {
-        const [node, userId] = message.split(' ');
-        if (node !== this.#node) this.signals.wake(Number(userId));
+        const [node, topic] = message.split(' ');
+        if (node !== this.#node) this.signals.wake(Number(topic));
       },
       onLost: (cause) => log.warn({ cause }, 'lost the link on which other nodes are heard'),
       onRestored: () => {

@@ -103,7 +103,7 @@ const SELECT = `SELECT ${FIELDS} FROM users WHERE ${IS_LIVE}`;
 const INSERT = insertInto('users', INSERTED);
 const TAKE_OVER = INSERTED.map(columnOf).map((column) => `${column} = excluded.${column}`);
 const ADD = `${INSERT} ON CONFLICT (realm, name_key) DO UPDATE SET ${TAKE_OVER.join(', ')} WHERE NOT (users.${IS_LIVE}) RETURNING ${FIELDS}`;
-const STAGE = `${INSERT} ON CONFLICT DO NOTHING`;
+const ADD_IF_FREE = `${INSERT} ON CONFLICT DO NOTHING`;
 
 /** Inside a transaction, each `by…` holds the row it finds until the transaction ends. */
 export class Users {
@@ -158,8 +158,12 @@ export class Users {
   /** Gives the new row's id, or nothing if the name is taken, by a live row or a staged one. */
   async stage(user: NewUser, importId: number): Promise<number | undefined> {
     // RETURNING would have SQLite make a temporary table for each row.
-    const isAdded = (await this.sql.run(STAGE, ...valuesOf(user), importId)) > 0;
-    return isAdded ? this.idOf(user.realm, user.name) : undefined;
+    return (await this.addIfFree(user, importId)) ? this.idOf(user.realm, user.name) : undefined;
+  }
+
+  /** False if the name or the directory id is taken. */
+  async addIfFree(user: NewUser, importId = 0): Promise<boolean> {
+    return (await this.sql.run(ADD_IF_FREE, ...valuesOf(user), importId)) > 0;
   }
 
   /** Finds staged rows too. */

@@ -4,7 +4,7 @@ import type { FactorName } from '../core/factor-names.js';
 import type { Case, Ruling } from './case.js';
 import { ask, canPrompt } from './challenge.js';
 import { deny } from './outcome.js';
-import { displayOf, hasDevice } from './push-request.js';
+import { displayOf, hasDevice } from './push.js';
 
 /** What the largest QR code holds, at error correction level M. */
 const MAX_QR_BYTES = 2331;

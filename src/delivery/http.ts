@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { type Agent, request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { SECOND } from '../core/clock.js';
+import { withinTime } from './time-limit.js';
 
 const MAX_RESPONSE_BYTES = 256 * 1024;
 
@@ -25,11 +26,6 @@ export interface HttpAnswer {
 /** Bounded in time and size. A redirect is never followed, since it could lead off any list of allowed hosts. */
 export async function callHttp(url: URL, { body, timeout = 10 * SECOND, ...options }: HttpCall): Promise<HttpAnswer> {
   const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, options);
-  let timer: NodeJS.Timeout | undefined;
-  // A request that is still waiting for a proxy's tunnel does not report being destroyed.
-  const overdue = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`no answer within ${timeout} ms`)), timeout);
-  });
   const answer = async (): Promise<HttpAnswer> => {
     const [response] = (await once(request.on('error', () => {}).end(body), 'response')) as [IncomingMessage];
     let text = '';
@@ -40,11 +36,10 @@ export async function callHttp(url: URL, { body, timeout = 10 * SECOND, ...optio
     return { status: response.statusCode ?? 0, headers: response.headers, text };
   };
   try {
-    return await Promise.race([answer(), overdue]);
+    // Our own timer, since a request that is still waiting for a proxy's tunnel does not report being destroyed.
+    return await withinTime(answer(), timeout);
   } catch (error) {
     request.destroy();
     throw error;
-  } finally {
-    clearTimeout(timer);
   }
 }

@@ -1,8 +1,10 @@
 import { Socket } from 'node:net';
+import type { Transporter } from 'nodemailer';
 import { readCertificates } from '../config/certificates.js';
 import type { MailConfig } from '../config/delivery-schema.js';
 import { isLoopback } from '../config/network.js';
 import { codeOf, messageOf } from '../core/errors.js';
+import { withinTime } from './time-limit.js';
 
 export interface Mail {
   to: string;
@@ -37,7 +39,7 @@ export function tryMailServer(config: MailConfig): Promise<void> {
 
 async function withTransport(
   { url, user, password, ca_file, allow_cleartext, timeout }: MailConfig,
-  use: (transport: import('nodemailer').Transporter) => Promise<unknown>,
+  use: (transport: Transporter) => Promise<unknown>,
 ): Promise<void> {
   const { createTransport } = await import('nodemailer');
   const mayBeClear = url.scheme === 'smtp' && !ca_file && (allow_cleartext || isLoopback(url.host));
@@ -55,12 +57,8 @@ async function withTransport(
     tls: { ca: ca_file ? readCertificates(ca_file).map(String) : undefined },
     dnsTimeout: timeout,
   });
-  let timer: NodeJS.Timeout | undefined;
-  const overdue = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`no answer within ${timeout} ms`)), timeout);
-  });
   try {
-    await Promise.race([use(transport), overdue]);
+    await withinTime(use(transport), timeout);
   } catch (error) {
     // A destroyed socket comes back to life if a slow look-up of the host goes on to connect it.
     socket.destroy().once('connect', () => socket.destroy());
@@ -71,7 +69,6 @@ async function withTransport(
         : ADVICE[codeOf(error) ?? ''];
     throw new Error(`${url.url}: ${messageOf(error)}${advice ? `; ${advice}` : ''}`);
   } finally {
-    clearTimeout(timer);
     transport.close();
   }
 }

@@ -6,6 +6,7 @@ import { fill } from '../config/messages.js';
 import { isLoopback } from '../config/network.js';
 import type { Secret } from '../config/secret.js';
 import { messageOf } from '../core/errors.js';
+import { escapeMarkup } from '../wire/files/text.js';
 import { callHttp } from './http.js';
 
 const SHOWN_OF_AN_ANSWER = 200;
@@ -29,13 +30,12 @@ interface GatewayRequest {
 }
 
 const FORM = 'application/x-www-form-urlencoded';
-const escapeXml = (value: string): string => value.replace(/[<>&"']/g, (character) => `&#${character.charCodeAt(0)};`);
 const escapeJson = (value: string): string => JSON.stringify(value).slice(1, -1);
 
 const FORMATS = {
   json: { type: 'application/json', escapeValue: escapeJson },
   form: { type: FORM, escapeValue: encodeURIComponent },
-  xml: { type: 'application/xml; charset=utf-8', escapeValue: escapeXml },
+  xml: { type: 'application/xml; charset=utf-8', escapeValue: escapeMarkup },
 };
 
 export async function sendToPhone(gateway: GatewayConfig, message: PhoneMessage, proxy?: Secret): Promise<void> {
@@ -68,7 +68,7 @@ function masked(text: string, secrets: string[]): string {
   return secrets
     .flatMap((secret) => [
       secret,
-      escapeXml(secret),
+      escapeMarkup(secret),
       escapeJson(secret),
       escapeJson(secret).replaceAll('/', '\\/'),
       encodeURIComponent(secret),
@@ -105,11 +105,11 @@ function twilioRequest(
   const token = gateway.auth_token.reveal();
   const credentials = Buffer.from(`${api_key_sid}:${token}`).toString('base64');
   // <Say> knows languages only with a region, such as de-DE.
-  const spokenIn = language.includes('-') ? ` language="${escapeXml(language)}"` : '';
+  const spokenIn = language.includes('-') ? ` language="${escapeMarkup(language)}"` : '';
   const fields: Record<string, string> =
     channel === 'sms'
       ? { To: to, [/^MG[0-9a-f]{32}$/i.test(from) ? 'MessagingServiceSid' : 'From']: from, Body: text }
-      : { To: to, From: from, Twiml: `<Response><Say${spokenIn}>${escapeXml(text)}</Say></Response>` };
+      : { To: to, From: from, Twiml: `<Response><Say${spokenIn}>${escapeMarkup(text)}</Say></Response>` };
   return {
     url: new URL(`/2010-04-01/Accounts/${account_sid}/${channel === 'sms' ? 'Messages' : 'Calls'}.json`, gateway.url)
       .href,

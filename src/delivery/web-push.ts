@@ -19,7 +19,7 @@ const MAX_TRIES = 3;
 const RETRY_AFTER_FAILURE = 2 * SECOND;
 const PAUSE_WITHOUT_ADVICE = 10 * SECOND;
 
-/** Wakes closed authenticators (RFC 8030, 8291, 8292). It only rings the bell: the request is fetched from us. */
+/** Wakes closed authenticators (RFC 8030, 8291, 8292). The message is enough for a notification, not for an answer. */
 export class WebPush {
   readonly #ca: string[] | undefined;
   readonly #proxy: URL | undefined;

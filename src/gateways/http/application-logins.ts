@@ -7,7 +7,8 @@ import { SCAN_LINK } from '../../core/device-protocol.js';
 import { Refusal } from '../../core/errors.js';
 import type { Device } from '../../store/devices.js';
 import type { Service } from '../service.js';
-import { continueLogin, loadLogin, type Opening, saveLogin, type Tracked } from './tracked-logins.js';
+import { continueLogin, type Opening } from './background-login.js';
+import { loadLogin, saveLogin, type Tracked } from './tracked-logins.js';
 
 /** What every step of an application's login is told. `terms` is kept with the login, for the steps that follow. */
 export function openingFor(

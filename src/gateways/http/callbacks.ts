@@ -18,7 +18,7 @@ export async function expectCallback(
   service: Service,
   tracked: Tracked,
   url: string,
-  stop?: AbortSignal,
+  stop: AbortSignal,
 ): Promise<void> {
   const dueAt = isOpen(tracked) ? tracked.openUntil : service.clock();
   await service.store.write(({ callbacks }) =>
@@ -28,8 +28,8 @@ export async function expectCallback(
 }
 
 /** Does nothing unless the login has ended and has a callback that was never tried. What `stop` cuts short stays due. */
-export function callBackNow(service: Service, id: string, stop?: AbortSignal): void {
-  if (stop?.aborted) return;
+export function callBackNow(service: Service, id: string, stop: AbortSignal): void {
+  if (stop.aborted) return;
   const twice = async (): Promise<void> => {
     const first = await service.store.read.callbacks.byId(id);
     if (first?.tries !== 0 || (await deliver(service, first, stop)) !== 'failed') return;
@@ -38,7 +38,7 @@ export function callBackNow(service: Service, id: string, stop?: AbortSignal): v
     if (second?.tries === 1) await deliver(service, second, stop);
   };
   twice().catch((error) => {
-    if (!stop?.aborted) service.log.warn({ login: id, cause: messageOf(error) }, 'a callback could not be made');
+    if (!stop.aborted) service.log.warn({ login: id, cause: messageOf(error) }, 'a callback could not be made');
   });
 }
 
@@ -53,12 +53,12 @@ export async function deliverDueCallbacks(service: Service, stop: AbortSignal): 
 async function deliver(
   service: Service,
   callback: Callback,
-  stop?: AbortSignal,
+  stop: AbortSignal,
 ): Promise<'done' | 'failed' | 'not yet'> {
   const { store, clock, log, config } = service;
   const { id, url, tries, sealedBody } = callback;
   const body = sealedBody ? store.vault.unseal(sealedBody, `callback ${id}`)?.toString() : await bodyFor(service, id);
-  if (body === null || stop?.aborted) return 'not yet';
+  if (body === null || stop.aborted) return 'not yet';
   const finish = (): Promise<'done'> => store.write(({ callbacks }) => callbacks.remove(id)).then(() => 'done');
   // An address that has been taken out of the configuration gets nothing more.
   if (!body || !config.applications.some(({ api }) => api?.callbacks.includes(url))) return finish();
@@ -73,7 +73,7 @@ async function deliver(
     signal: stop,
   }).then(({ status }) => (status >= 200 && status < 300 ? undefined : `it answered ${status}`), messageOf);
   if (!cause) return finish();
-  if (stop?.aborted) return 'not yet';
+  if (stop.aborted) return 'not yet';
   const isLast = tries >= PAUSES.length;
   log.warn(
     { login: id, url: new URL(url).origin, cause },

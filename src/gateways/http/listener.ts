@@ -1,7 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:https';
-import type { Socket } from 'node:net';
-import { isIP } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import rateLimit from '@fastify/rate-limit';
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { HttpService } from '../../config/http-schema.js';
@@ -77,7 +76,6 @@ export async function listenHttp(listener: Listener, service: Service): Promise<
   });
   offer('portal', (scope) => servePages(scope, 'portal'));
   offer('portal', (scope) => portalApi(scope, service));
-
   offer('portal', (scope) => recoveryApi(scope, service));
   offer('console', (scope) => servePages(scope, 'console'));
   offer('console', (scope) => consoleApi(scope, service, closing.signal));

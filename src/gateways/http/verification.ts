@@ -1,7 +1,8 @@
 import { type Admin, ownerOf } from '../../admin/admin.js';
 import { knownSubject } from '../../admin/lookup.js';
 import type { Service } from '../service.js';
-import { findLogin, startLogin, type Tracked } from './tracked-logins.js';
+import { startLogin } from './background-login.js';
+import { findLogin, type Tracked } from './tracked-logins.js';
 
 /** A push that opens nothing, by which a help desk learns that its caller holds the user's phone. */
 export async function startVerification(

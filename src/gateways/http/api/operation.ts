@@ -18,7 +18,9 @@ export interface Connection {
   service: Service;
   principal: Principal;
   source: string;
-  /** Aborted when the client hangs up, and when the listener closes. */
+  /** Aborted when the listener closes. A callback outlives its caller's connection, but not this. */
+  closing: AbortSignal;
+  /** That, and the client hanging up. */
   stop: AbortSignal[];
 }
 
@@ -97,6 +99,8 @@ export const line = z
   .refine((text) => !hasControlCharacter(text), { error: 'cannot hold a control character' });
 export const name = line.min(1);
 export const secretText = z.string().min(1).max(1024);
+export const signedText = z.string().min(1).max(16_384);
+export const applicationName = name.optional().describe('Needed only if the key could mean several.');
 export const yesOrNo = z.enum(['true', 'false']).transform((text) => text === 'true');
 
 function isTime(text: string): boolean {

@@ -28,13 +28,13 @@ const bulk = operation(
     scope: null,
     body: z.strictObject({ operations: z.array(item).min(1).max(MAX_IN_BULK) }),
   },
-  async ({ service, principal, source, stop, body, query }) => {
+  async ({ body, query, ...connection }) => {
     const results: { status: number; body: unknown }[] = [];
     for (const one of body.operations) {
       try {
-        results.push({ status: 200, body: await performOne({ service, principal, source, stop }, one, query) });
+        results.push({ status: 200, body: await performOne(connection, one, query) });
       } catch (error) {
-        const problem = problemFor(error, service);
+        const problem = problemFor(error, connection.service);
         results.push({ status: problem.status, body: problem });
       }
     }

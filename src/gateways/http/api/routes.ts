@@ -66,6 +66,7 @@ export function addOperations(
           service,
           principal: await identify(request),
           source: request.ip,
+          closing,
           stop: [closing, hangUpOf(reply)],
         };
         operation.authorise(connection);

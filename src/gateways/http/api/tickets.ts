@@ -2,11 +2,9 @@ import { z } from 'zod';
 import { applicationFor } from '../../../admin/application-logins.js';
 import { checkProof, checkTicket, refreshTicket, revokeTicket } from '../../../admin/tickets.js';
 import { details } from './details.js';
-import { name, operation } from './operation.js';
+import { applicationName, operation, signedText } from './operation.js';
 
-export const signedText = z.string().min(1).max(16_384);
-const application = name.optional().describe('Needed only if the key could mean several.');
-const held = z.strictObject({ ticket: signedText, application });
+const held = z.strictObject({ ticket: signedText, application: applicationName });
 
 export const ticketOperations = [
   operation(
@@ -42,7 +40,7 @@ export const ticketOperations = [
     {
       summary: 'Whether a proof is genuine, and for exactly these details',
       scope: 'auth',
-      body: z.strictObject({ proof: signedText, details: details.optional(), application }),
+      body: z.strictObject({ proof: signedText, details: details.optional(), application: applicationName }),
     },
     async ({ admin, body }) => {
       const result = await checkProof(admin, applicationFor(admin, body.application), body.proof, body.details);

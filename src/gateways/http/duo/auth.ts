@@ -1,29 +1,22 @@
-import { randomBytes } from 'node:crypto';
-import qrcode from 'qrcode';
-import { actingAs } from '../../../admin/access.js';
-import { activationStatus, beginActivation } from '../../../admin/activation.js';
 import { applicationFor, inviteUnenrolled } from '../../../admin/application-logins.js';
 import { type Explanation, previewLogin } from '../../../admin/explain.js';
-import { userNamed, userNumbered } from '../../../admin/numbered.js';
-import { phonesOf } from '../../../admin/phones.js';
-import { addUser } from '../../../admin/users.js';
+import { userNumbered } from '../../../admin/numbered.js';
 import type { Application } from '../../../config/application-schema.js';
-import { DAY, SECOND } from '../../../core/clock.js';
+import { SECOND } from '../../../core/clock.js';
 import { Refusal } from '../../../core/errors.js';
 import { nameFault } from '../../../core/names.js';
 import { addressIn } from '../../../login/places.js';
 import { routeToRealm } from '../../../login/realm.js';
-import { isUsableToken } from '../../../store/tokens.js';
-import { cancelLogin, findLogin, startLogin, type Tracked } from '../tracked-logins.js';
+import { startLogin } from '../background-login.js';
+import { cancelLogin, findLogin, type Tracked } from '../tracked-logins.js';
 import { named } from './envelope.js';
-import { idOf, numberIn, seconds } from './ids.js';
-import { type Call, isStopped, route } from './route.js';
+import { numberIn, seconds } from './ids.js';
+import { devicesOf, promptFor } from './offers.js';
+import { AUTH, type Call, isStopped, route } from './route.js';
 import { verdictOf } from './verdict.js';
-import { isDuoToken } from './views.js';
 
 /** duo_unix polls twenty times, and a push can wait ten minutes. */
 const LONG_POLL = 35 * SECOND;
-const AUTH = { scope: 'auth' } as const;
 const LOGIN = { ...AUTH, decidesLogin: true };
 /** Duo's factors, as our keywords. A call reads out a code. */
 const KEYWORDS = { auto: 'push', push: 'push', sms: 'sms', phone: 'voice' };
@@ -32,13 +25,6 @@ interface Who {
   application: Application;
   username: string;
   station?: string;
-}
-
-interface Device {
-  device: string;
-  type: 'phone' | 'token';
-  name: string;
-  capabilities?: string[];
 }
 
 async function whoIn({ admin, params }: Call): Promise<Who> {
@@ -56,6 +42,9 @@ async function whoIn({ admin, params }: Call): Promise<Who> {
   return { application: { ...application, realms: undefined }, username: name, station };
 }
 
+/** With the realm that the name chooses, if it chooses one. */
+const routed = (who: Who): Who => routeToRealm({ ...who, field: '', source: '', canPrompt: false });
+const realmOf = (who: Who): string => routed(who).application.directory.realm;
 const ownerOf = ({ principal }: Call): string => `duo ${principal.keyId}`;
 
 /** In the mode `append`, no answer means no push. Only a client that polls can show a push's number. */
@@ -75,48 +64,9 @@ async function previewOf({ admin }: Call, { application, username, station }: Wh
   return nameFault(username) ? undefined : previewLogin(admin, application, username, { from: station });
 }
 
-async function devicesOf({ admin }: Call, who: Who, { user: name, factors }: Explanation): Promise<Device[]> {
-  const { realm } = routeToRealm({ ...who, field: '', source: '', canPrompt: false }).application.directory;
-  const user = await admin.store.read.users.byName(realm, name);
-  if (!user) return [];
-  const tokens = (await admin.store.read.tokens.of(user.id)).filter((token) => isUsableToken(token, admin.clock()));
-  const offered = (factor: string, ...capabilities: string[]): string[] =>
-    factors.includes(factor) ? capabilities : [];
-  const phone = (device: string, label: string, capabilities: string[]) =>
-    ({ device, type: 'phone', name: label, display_name: label || 'Phone', number: '', capabilities }) as const;
-  const paired = (await phonesOf(admin, user, tokens)).filter(({ device }) => device);
-  const sent = [...offered('sms', 'sms'), ...offered('voice', 'phone')];
-  return [
-    ...paired.map(({ entry }) =>
-      phone(idOf('DP', entry.id), entry.name, [...offered('push', 'auto', 'push'), ...offered('totp', 'mobile_otp')]),
-    ),
-    ...(sent.length > 0 ? [phone(idOf('DP', `S${user.id}`), '', sent)] : []),
-    ...tokens
-      .filter((token) => isDuoToken(token) && factors.includes(token.type))
-      .map(({ id, serial }) => ({ device: idOf('DH', id), type: 'token', name: serial }) as const),
-  ];
-}
-
-/** duo_unix shows the text, and sends back what the user's choice maps to, or else what they typed. */
-function promptFor({ factors }: Explanation): object {
-  const options = [
-    ['push', 'push1', 'Push to your authenticator'],
-    ['voice', 'phone1', 'A code by phone call'],
-    ['sms', 'sms1', 'A code by SMS'],
-  ].filter(([factor = '']) => factors.includes(factor));
-  const menu = options.map(([, , text], index) => ` ${index + 1}. ${text}\n`).join('');
-  return {
-    text: menu ? `Enter a passcode or choose an option:\n\n${menu}\nPasscode or option: ` : 'Passcode: ',
-    factors: {
-      ...(factors.includes('push') && { default: 'push1' }),
-      ...Object.fromEntries(options.map(([, word], index) => [index + 1, word])),
-    },
-  };
-}
-
 /** A login that checks no password hands out no link, but here the application vouches for the password. */
 async function enrolmentLink(call: Call, who: Who): Promise<string | undefined> {
-  const { application, username } = routeToRealm({ ...who, field: '', source: '', canPrompt: false });
+  const { application, username } = routed(who);
   const vouchedFor = {
     ...application,
     realms: undefined,
@@ -142,10 +92,6 @@ function answerIn({ params }: Call): string {
   return chosen ? KEYWORDS[chosen as keyof typeof KEYWORDS] : typed;
 }
 
-export function barcodeOf(url: string): Promise<string> {
-  return qrcode.toDataURL(url);
-}
-
 export const authRoutes = [
   route('GET', '/auth/v2/check', AUTH, async ({ admin }) => {
     applicationFor(admin);
@@ -159,7 +105,7 @@ export const authRoutes = [
       return {
         result: 'auth',
         status_msg: 'Account is active',
-        devices: await devicesOf(call, who, preview),
+        devices: await devicesOf(call.admin, realmOf(who), preview),
         prompt: promptFor(preview),
       };
     // The client acts on any other answer without a further call, so it must be that of a real, recorded login.
@@ -177,7 +123,7 @@ export const authRoutes = [
     const preview = device === 'auto' ? undefined : await previewOf(call, who);
     if (preview?.decision === 'second_factor')
       named(
-        (await devicesOf(call, who, preview)).find((one) => one.device === device),
+        (await devicesOf(call.admin, realmOf(who), preview)).find((one) => one.device === device),
         'device',
       );
 
@@ -204,32 +150,4 @@ export const authRoutes = [
     await store.write(({ marks }) => marks.set(told, tracked.openUntil));
     return verdictOf(tracked);
   }),
-
-  route('POST', '/auth/v2/enroll', AUTH, async ({ admin, params, principal }) => {
-    const application = applicationFor(admin);
-    if (params.integer('bypass_codes', 0))
-      throw params.refusal('bypass_codes', "an application's key cannot make bypass codes");
-    const valid = (params.integer('valid_secs', 1, (30 * DAY) / SECOND) ?? DAY / SECOND) * SECOND;
-    const name = params.text('username') || randomBytes(16).toString('hex');
-    const { realm, type } = application.directory;
-    if (type === 'local' && !(await userNamed({ ...admin, realm }, name))) {
-      if (!principal.scopes.includes('write'))
-        throw params.refusal('username', 'there is no such user, and adding one needs the scope "write" too');
-      await addUser(actingAs(admin, principal, { scope: 'write', isChange: true, realm }), name, {});
-    }
-    const { url, user } = await beginActivation(admin, application, name, valid);
-    return {
-      user_id: idOf('DU', user.id),
-      username: user.name,
-      activation_code: url,
-      activation_url: url,
-      activation_barcode: await barcodeOf(url),
-      expiration: seconds(admin.clock() + valid),
-      valid_secs: valid / SECOND,
-    };
-  }),
-
-  route('POST', '/auth/v2/enroll_status', AUTH, ({ admin, params }) =>
-    activationStatus(admin, numberIn('DU', params.required('user_id')), params.required('activation_code')),
-  ),
 ];

@@ -4,13 +4,12 @@ import type { GroupEntry } from '../../../store/catalogue.js';
 import { cut, found, named, paged } from './envelope.js';
 import { groupIdOf, idOf } from './ids.js';
 import type { Params } from './parameters.js';
-import { READ, route, WRITE } from './route.js';
+import { BULK, READ, route, WRITE } from './route.js';
 import { userIn } from './users.js';
 import { groupFinder, groupView } from './views.js';
 
 const MAX_MEMBERS_EMBEDDED = 4000;
 const WHOLE_REALM = { ...WRITE, reach: 'realm' } as const;
-const BULK = { ...WRITE, inBulk: true };
 
 async function groupWithId(admin: Admin, id: string): Promise<GroupEntry | undefined> {
   return (await listGroups(admin)).find((group) => groupIdOf(group) === id);

@@ -40,19 +40,21 @@ function viewOf({ config }: Admin, key: ApiKey, secret = MASK): object {
     ...Object.entries(IMPLIED),
   ];
   return {
-    ...{ integration_key: key.id, secret_key: secret, name: key.name, type: typeOf(key) },
-    ...{ notes: notes?.notes ?? '', greeting: notes?.greeting ?? '' },
+    integration_key: key.id,
+    secret_key: secret,
+    name: key.name,
+    type: typeOf(key),
+    notes: notes?.notes ?? '',
+    greeting: notes?.greeting ?? '',
     policy_key: application?.use_policy && policyKeyOf(application.use_policy),
     groups_allowed: groups ?? [],
     user_access: groups ? 'PERMITTED_GROUPS' : 'ALL_USERS',
     networks_for_api_access: networks.join(','),
     ...Object.fromEntries(flags.map(([flag, scope]) => [flag, Number(scopes.some((one) => one === scope))])),
-    ...{
-      adminapi_admins: 0,
-      adminapi_admins_read: 0,
-      self_service_allowed: false,
-      username_normalization_policy: 'None',
-    },
+    adminapi_admins: 0,
+    adminapi_admins_read: 0,
+    self_service_allowed: false,
+    username_normalization_policy: 'None',
   };
 }
 

@@ -100,10 +100,8 @@ async function eventMaker({ admin }: Call) {
 
 async function authenticationLog(call: Call): Promise<object> {
   const { admin, params } = call;
-  const [since, until] = ['mintime', 'maxtime'].map((name) => params.integer(name, 0) ?? params.missing(name)) as [
-    number,
-    number,
-  ];
+  const since = params.integer('mintime', 0) ?? params.missing('mintime');
+  const until = params.integer('maxtime', 0) ?? params.missing('maxtime');
   if (since >= until) throw params.refusal('mintime', 'must be before maxtime');
   const unsupported = ['phone_numbers', 'tokens', 'assessment', 'detections', 'formatter'].find(
     (name) => params.list(name)?.length,
@@ -113,9 +111,9 @@ async function authenticationLog(call: Call): Promise<object> {
   const after = offset.map(numberInTxid).find((id) => id !== undefined);
   if (offset.length > 0 && after === undefined) throw params.refusal('next_offset', 'is not one that this log gave');
 
-  const [users, groups, applications, results, reasons, factors, types] = [
-    ...['users', 'groups', 'applications', 'results', 'reasons', 'factors', 'event_types'],
-  ].map((name) => (params.list(name)?.length ? params.list(name) : undefined));
+  const filter = (name: string): string[] | undefined => (params.list(name)?.length ? params.list(name) : undefined);
+  const [users, groups, applications] = ['users', 'groups', 'applications'].map(filter);
+  const [results, reasons, factors, types] = ['results', 'reasons', 'factors', 'event_types'].map(filter);
   const keys = await admin.store.read.apiKeys.all();
   const applicationNames = applications?.map((id) => applicationWithKey(admin, keys, id)?.name);
   const onlyUser = users?.length === 1 ? await userNumbered(admin, numberIn('DU', users[0] ?? '')) : undefined;
@@ -163,8 +161,15 @@ export const logRoutes = [
       return (
         event && {
           ...timesOf(record),
-          ...{ username: record.user, alias: '', email: event.email, integration: record.application ?? '' },
-          ...{ ip: event.access_device.ip, device: null, location: {}, access_device: {}, ood_software: '' },
+          username: record.user,
+          alias: '',
+          email: event.email,
+          integration: record.application ?? '',
+          ip: event.access_device.ip,
+          device: null,
+          location: {},
+          access_device: {},
+          ood_software: '',
           factor: record.factor === null ? 'n/a' : factorText(event.factor),
           result: outcome,
           reason: reasonText(event.reason ?? ''),

@@ -16,8 +16,8 @@ import {
 import { DAY, SECOND } from '../../../core/clock.js';
 import { explanationOf } from '../../../core/reasons.js';
 import type { PhoneDetails } from '../../../store/phones.js';
+import { qrPng } from '../qr-image.js';
 import { findVerification, startVerification } from '../verification.js';
-import { barcodeOf } from './auth.js';
 import { cut, found, invalid, named, paged } from './envelope.js';
 import { phoneIdIn } from './ids.js';
 import type { Params } from './parameters.js';
@@ -26,8 +26,17 @@ import { userIn } from './users.js';
 import { briefUserView, phoneView } from './views.js';
 
 const PLATFORMS = [
-  ...['unknown', 'google android', 'apple ios', 'windows phone 7', 'windows phone', 'rim blackberry', 'java j2me'],
-  ...['palm webos', 'symbian os', 'windows mobile', 'generic smartphone'],
+  'unknown',
+  'google android',
+  'apple ios',
+  'windows phone 7',
+  'windows phone',
+  'rim blackberry',
+  'java j2me',
+  'palm webos',
+  'symbian os',
+  'windows mobile',
+  'generic smartphone',
 ];
 
 /** As at Duo, a number with no plus is North American. */
@@ -88,7 +97,7 @@ export const phoneRoutes = [
     const installs = params.flag('install');
     const url = await activatePhone(admin, await phoneIn(call), admin.clock() + valid_secs * SECOND);
     const installation_url = installs ? `${admin.config.public_url}/app/` : undefined;
-    return { activation_url: url, activation_barcode: await barcodeOf(url), valid_secs, installation_url };
+    return { activation_url: url, activation_barcode: await qrPng(url), valid_secs, installation_url };
   }),
 
   route('GET', '/admin/v1/users/:id/phones', READ, async (call) => {

@@ -9,12 +9,11 @@ import type { ApiKey } from '../../../store/api-keys.js';
 import { applicationWithKey, assignmentsIn, integrationKeyOf } from './assignments.js';
 import { cut, found, invalid, named, paged } from './envelope.js';
 import { groupIdOf, numberIn, policyKeyOf } from './ids.js';
-import { type Call, route } from './route.js';
+import { type Call, CONFIGURE, route } from './route.js';
 import { sectionsOf, withSections } from './sections.js';
 import { refuseNewClashes } from './stacking.js';
 import { allPolicies, type NamedPolicy, policyWithKey } from './stored.js';
 
-const CONFIGURE = { scope: 'configure', reach: 'site' } as const;
 const titleOf = (name: string): string => (name === GLOBAL ? 'Global Policy' : name);
 
 function viewOf({ config }: Admin, keys: ApiKey[], policy: NamedPolicy): object {

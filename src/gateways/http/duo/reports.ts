@@ -28,7 +28,9 @@ export const reportRoutes = [
       user_count: (await userCounts(admin)).total,
       admin_count: isWholeSite ? (await listRoles(admin)).length : 0,
       integration_count: isWholeSite ? (await admin.store.read.apiKeys.all()).length : 0,
-      ...{ user_pending_deletion_count: 0, telephony_credits_remaining: 0, edition: 'Sallyport' },
+      user_pending_deletion_count: 0,
+      telephony_credits_remaining: 0,
+      edition: 'Sallyport',
     };
   }),
 

@@ -43,8 +43,11 @@ export function route(method: Method, path: string, terms: Terms, handle: (call:
   };
 }
 
+export const AUTH = { scope: 'auth' } as const;
 export const READ = { scope: 'read' } as const;
 export const WRITE = { scope: 'write' } as const;
+export const BULK = { ...WRITE, inBulk: true };
+export const CONFIGURE = { scope: 'configure', reach: 'site' } as const;
 
 export function isStopped({ stop }: Connection): boolean {
   return stop.some(({ aborted }) => aborted);

@@ -1,6 +1,7 @@
 import { authRoutes } from './auth.js';
 import { bulkRoute } from './bulk.js';
 import { bypassCodeRoutes } from './bypass-codes.js';
+import { enrolmentRoutes } from './enrolment.js';
 import { groupRoutes } from './groups.js';
 import { integrationRoutes } from './integrations.js';
 import { logRoutes } from './logs.js';
@@ -15,6 +16,7 @@ import { userRoutes } from './users.js';
 /** Every route that needs a signature. */
 export const DUO_ROUTES: Route[] = [
   ...authRoutes,
+  ...enrolmentRoutes,
   ...userRoutes,
   ...groupRoutes,
   bulkRoute([...userRoutes, ...groupRoutes]),

@@ -40,7 +40,7 @@ export function duoApis(app: FastifyInstance, service: Service, closing: AbortSi
       async handler(request, reply) {
         const message = messageOf(request);
         const principal = await authenticate(service, request, message);
-        const connection = { service, principal, source: request.ip, stop: [closing, hangUpOf(reply)] };
+        const connection = { service, principal, source: request.ip, closing, stop: [closing, hangUpOf(reply)] };
         return envelopeOf(await route.perform(connection, request.params as object, paramsOf(message)));
       },
     });

@@ -2,10 +2,9 @@ import type { Admin } from '../../../admin/admin.js';
 import { putSetting } from '../../../admin/settings.js';
 import { GLOBAL } from '../../../config/stored.js';
 import { MINUTE } from '../../../core/clock.js';
-import { route } from './route.js';
+import { CONFIGURE, route } from './route.js';
 import { policyWithKey } from './stored.js';
 
-const CONFIGURE = { scope: 'configure', reach: 'site' } as const;
 const CHANGEABLE = ['lockout_threshold', 'lockout_expire_duration'];
 
 function viewOf({ config }: Admin) {

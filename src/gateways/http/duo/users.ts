@@ -13,12 +13,11 @@ import { found, notFound, paged } from './envelope.js';
 import { readForm, valuesIn } from './form.js';
 import { numberIn } from './ids.js';
 import { Params } from './parameters.js';
-import { type Call, READ, route, seesAll, WRITE } from './route.js';
+import { BULK, type Call, READ, route, seesAll, WRITE } from './route.js';
 import { aliasSlotsOf, userViews } from './views.js';
 
 const MAX_AT_ONCE = 100;
 const SLOTS = [1, 2, 3, 4, 5, 6, 7, 8].map((place) => `alias${place}`);
-const BULK = { ...WRITE, inBulk: true };
 
 /** The user in the path, and an administrator in their realm. */
 export async function userIn({ admin, id }: Call): Promise<{ admin: Admin; user: User }> {

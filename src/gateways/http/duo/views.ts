@@ -42,9 +42,20 @@ export function tokenView(token: Token): object {
 export function phoneView({ entry: { id, number, extension, name, type, platform }, device }: Phone): object {
   const titled = (text: string): string => text.replace(/\b\w/g, (first) => first.toUpperCase()).replace('Ios', 'iOS');
   return {
-    ...{ phone_id: idOf('DP', id), number, extension, name, type: titled(type), platform: titled(platform) },
-    ...{ model: 'Unknown', predelay: '', postdelay: '', sms_passcodes_sent: false },
-    ...{ encrypted: '', fingerprint: '', screenlock: '', tampered: '' },
+    phone_id: idOf('DP', id),
+    number,
+    extension,
+    name,
+    type: titled(type),
+    platform: titled(platform),
+    model: 'Unknown',
+    predelay: '',
+    postdelay: '',
+    sms_passcodes_sent: false,
+    encrypted: '',
+    fingerprint: '',
+    screenlock: '',
+    tampered: '',
     activated: device !== undefined,
     capabilities: device ? ['auto', 'push', 'mobile_otp'] : [],
     last_seen: device?.lastUsedAt ? new Date(device.lastUsedAt).toISOString().slice(0, 19) : '',
@@ -87,7 +98,10 @@ export async function briefUserView(admin: Admin, user: User, held?: Token[]): P
     created: seconds(user.createdAt),
     last_login: lastLogin ? seconds(lastLogin) : null,
     is_enrolled: tokens.length > 0,
-    ...{ last_directory_sync: null, enable_auto_prompt: true, firstname: '', lastname: '' },
+    last_directory_sync: null,
+    enable_auto_prompt: true,
+    firstname: '',
+    lastname: '',
   };
 }
 
@@ -111,7 +125,9 @@ export async function userViews(admin: Admin, users: User[]): Promise<object[]> 
       groups: (await groupsOf(user)).map(groupView),
       phones: (await phonesOf(admin, user, tokens)).map(phoneView),
       tokens: tokens.filter(isDuoToken).map(tokenView),
-      ...{ u2ftokens: [], webauthncredentials: [], desktoptokens: [] },
+      u2ftokens: [],
+      webauthncredentials: [],
+      desktoptokens: [],
     };
   });
 }

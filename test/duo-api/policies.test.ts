@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { putSetting, showSetting } from '../../src/admin/settings.js';
 import { embedDuo } from './site.js';
 
 const INTEGRATIONS = '/admin/v1/integrations';
@@ -194,6 +195,19 @@ describe('policies', () => {
       (await app.post('/auth/v2/auth', { username: user.name, factor: 'passcode', passcode: user.next() })).result,
     ).toBe('deny');
     expect((await site.lastRecord()).reason).toBe('factor_not_allowed');
+  });
+
+  it.each([
+    [['totp', 'push', 'passkey'], { blocked_auth_list: ['duo-push'] }, ['totp', 'passkey']],
+    [['push', 'certificate', 'fallback'], { blocked_auth_list: ['duo-push'] }, ['certificate', 'fallback']],
+    [['push', 'passkey'], { blocked_auth_list: ['webauthn-platform'] }, ['push']],
+    [['push', 'passkey', 'certificate'], { allowed_auth_list: ['duo-push', 'webauthn-platform-pwl'] }, ['push']],
+    [['push'], { allowed_auth_list: ['duo-push', 'webauthn-platform', 'webauthn-roaming'] }, ['push', 'passkey']],
+  ])('change the factors %j by %j to %j', async (factors, authentication_methods, expected) => {
+    const { policy_key, policy_name } = await api.post(POLICIES, policy({}));
+    await putSetting(site.daemon.runtime.admin('test'), 'policies', policy_name, { factors });
+    await api.put(`${POLICIES}/${policy_key}`, { sections: { authentication_methods } });
+    expect((await showSetting(site.admin, 'policies', policy_name)).settings.factors).toEqual(expected);
   });
 
   it.each([

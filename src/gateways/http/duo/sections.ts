@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DEFAULT_POLICY } from '../../../config/policy-schema.js';
 import type { Config } from '../../../config/schema.js';
 import { GLOBAL } from '../../../config/stored.js';
-import { TOKEN_FACTORS } from '../../../core/factor-names.js';
+import { FACTOR_NAMES, TOKEN_FACTORS } from '../../../core/factor-names.js';
 import { isObject, type Params } from './parameters.js';
 import {
   BEHAVIOUR,
@@ -24,9 +23,11 @@ const METHODS: Record<string, readonly string[]> = {
   sms: ['sms'],
   phonecall: ['voice'],
   'bypass-code': ['bypass_code'],
+  'webauthn-platform': ['passkey'],
+  'webauthn-roaming': ['passkey'],
 };
 /** Nobody here has these, so they can be allowed or blocked freely. */
-const FOREIGN_METHOD = /^(webauthn|desktop|smart-card|bypass-pwl|duo-push-pwl)/;
+const FOREIGN_METHOD = /^(webauthn(?!-platform$|-roaming$)|desktop|smart-card|bypass-pwl|duo-push-pwl)/;
 const HARMLESS_WORDS = ['', 'no-action', 'ignore-location', 'allow-all'];
 /** Duo fills an empty one of these with values that restrict. */
 const ON_BY_DEFAULT = ['screen_lock', 'tampered_devices', 'risk_based_factor_selection', 'plugins'];
@@ -43,8 +44,12 @@ function keysOf({ name, settings }: NamedPolicy, { policy: { unenrolled, factors
   return name === GLOBAL ? { ...settings, unenrolled, factors, number_matching } : settings;
 }
 
+function spelledOut(factors: readonly string[]): string[] {
+  return factors.flatMap((factor) => (factor === 'token' ? TOKEN_FACTORS : [factor]));
+}
+
 function methodsAmong(factors: readonly string[]): string[] {
-  const all = factors.flatMap((factor) => (factor === 'token' ? TOKEN_FACTORS : [factor]));
+  const all = spelledOut(factors);
   return Object.keys(METHODS).filter((method) => METHODS[method]?.some((factor) => all.includes(factor)));
 }
 
@@ -123,7 +128,7 @@ function methodKeys(given: Params, current: Keys, { policy, delivery }: Config):
     if (unknown) throw given.refusal(name, `"${unknown}" is not a method`);
     return methods;
   };
-  const earlier = current.factors ?? policy.factors;
+  const earlier = spelledOut(current.factors ?? policy.factors);
   const before = methodsAmong(earlier);
   const [listed, blocked = []] = [listIn('allowed_auth_list'), listIn('blocked_auth_list')];
   // Clients that know of no method for bypass codes do not mean to turn them off.
@@ -142,15 +147,18 @@ function methodKeys(given: Params, current: Keys, { policy, delivery }: Config):
   if (verifies && given.has('verified_push_digits'))
     throw given.refusal('verified_push_digits', 'cannot be set; the number has two digits');
 
-  const granted = allowed.flatMap((method) => METHODS[method] ?? []);
-  // A policy may not name a channel that has no way to send.
-  const factors = DEFAULT_POLICY.factors.filter((factor) =>
-    factor === 'fallback'
-      ? isAllowed('sms')
-      : granted.includes(factor) && !((factor === 'sms' || factor === 'voice') && !delivery[factor]),
-  );
+  const counts = (factor: string): boolean => {
+    if (factor === 'fallback' && (isAllowed('sms') || blocked.includes('sms'))) return isAllowed('sms');
+    // A policy may not name a channel that has no way to send.
+    if ((factor === 'sms' || factor === 'voice') && !delivery[factor]) return false;
+    const methods = methodsAmong([factor]);
+    // Duo has no method for it, so only a list of what is allowed takes it away.
+    if (methods.length === 0) return !listed && earlier.includes(factor);
+    // A method that was allowed already does not widen, as from totp alone to every kind of token.
+    return methods.every(isAllowed) && (earlier.includes(factor) || !methods.every((one) => before.includes(one)));
+  };
   return {
-    factors: current.factors && isDeepStrictEqual(allowed, before) ? current.factors : factors,
+    factors: current.factors && isDeepStrictEqual(allowed, before) ? current.factors : FACTOR_NAMES.filter(counts),
     number_matching: verifies ? (matching === 'off' ? 'either' : matching) : 'off',
   };
 }

@@ -126,6 +126,26 @@ describe('auth', () => {
     expect(answer).toMatchObject({ result, status });
   });
 
+  it.each([
+    ['shows pushinfo', 'from=login%20portal&for=Zo%C3%AB+%26+Zoë', { from: 'login portal', for: 'Zoë & Zoë' }],
+    ['leaves out pushinfo that is too long', `note=${'x'.repeat(5000)}`, undefined],
+    ['leaves out pushinfo that could mislead', 'to=%E2%80%AEevil', undefined],
+    ['leaves out pushinfo that repeats a name', 'to=a&to=b', undefined],
+  ])('%s', async (_, pushinfo, details) => {
+    const user = await site.pushUser();
+    const { txid } = await auth(user, { factor: 'push', async: '1', pushinfo });
+    expect((await user.device.next()).shown.details).toEqual(details);
+    await shop.get('/auth/v2/auth_status', { txid });
+    await user.device.tap();
+    expect((await shop.get('/auth/v2/auth_status', { txid })).result).toBe('allow');
+  });
+
+  it('lets pushinfo stop neither a code nor a user who needs no second factor', async () => {
+    const [user, exempt] = [await site.pushUser(), await site.newUser({ status: 'bypass' })];
+    expect((await auth(user, { factor: 'passcode', passcode: user.next(), pushinfo: 'a=b' })).status).toBe('allow');
+    expect((await auth(exempt, { factor: 'push', pushinfo: 'a=b' })).status).toBe('bypass');
+  });
+
   it('withdraws the push when the client hangs up', async () => {
     const user = await site.pushUser();
     const hangUp = new AbortController();

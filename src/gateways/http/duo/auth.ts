@@ -3,13 +3,16 @@ import { type Explanation, previewLogin } from '../../../admin/explain.js';
 import { userNumbered } from '../../../admin/numbered.js';
 import type { Application } from '../../../config/application-schema.js';
 import { SECOND } from '../../../core/clock.js';
+import type { Details } from '../../../core/device-protocol.js';
 import { Refusal } from '../../../core/errors.js';
 import { nameFault } from '../../../core/names.js';
 import { addressIn } from '../../../login/places.js';
 import { routeToRealm } from '../../../login/realm.js';
+import { details as detailsSchema } from '../api/details.js';
 import { startLogin } from '../background-login.js';
 import { cancelLogin, findLogin, type Tracked } from '../tracked-logins.js';
 import { named } from './envelope.js';
+import { valuesInText } from './form.js';
 import { numberIn, seconds } from './ids.js';
 import { devicesOf, promptFor } from './offers.js';
 import { AUTH, type Call, isStopped, route } from './route.js';
@@ -25,6 +28,12 @@ interface Who {
   application: Application;
   username: string;
   station?: string;
+}
+
+interface Asked {
+  answer?: string;
+  details?: Details;
+  canPrompt?: boolean;
 }
 
 async function whoIn({ admin, params }: Call): Promise<Who> {
@@ -48,7 +57,11 @@ const realmOf = (who: Who): string => routed(who).application.directory.realm;
 const ownerOf = ({ principal }: Call): string => `duo ${principal.keyId}`;
 
 /** In the mode `append`, no answer means no push. Only a client that polls can show a push's number. */
-function logIn(call: Call, { application, ...who }: Who, answer?: string, canPrompt = false): Promise<Tracked> {
+function logIn(
+  call: Call,
+  { application, ...who }: Who,
+  { answer, details, canPrompt = false }: Asked = {},
+): Promise<Tracked> {
   const mode = canPrompt ? 'auto' : 'append';
   const opening = {
     ...who,
@@ -56,6 +69,7 @@ function logIn(call: Call, { application, ...who }: Who, answer?: string, canPro
     source: call.source,
     actor: call.admin.actor,
     canPrompt,
+    details,
   };
   return startLogin(call.service, ownerOf(call), opening, { password: '', answer });
 }
@@ -92,6 +106,12 @@ function answerIn({ params }: Call): string {
   return chosen ? KEYWORDS[chosen as keyof typeof KEYWORDS] : typed;
 }
 
+/** At Duo it is only shown, so what could not be shown exactly is left out, and stops no login. */
+function pushInfoIn({ params }: Call): Details | undefined {
+  const { pushinfo } = params.values;
+  return typeof pushinfo === 'string' ? detailsSchema.safeParse(valuesInText(pushinfo)).data : undefined;
+}
+
 export const authRoutes = [
   route('GET', '/auth/v2/check', AUTH, async ({ admin }) => {
     applicationFor(admin);
@@ -120,14 +140,18 @@ export const authRoutes = [
     const { params, service, stop } = call;
     const who = await whoIn(call);
     const [answer, isAsync = false, device] = [answerIn(call), params.flag('async'), params.text('device') || 'auto'];
-    const preview = device === 'auto' ? undefined : await previewOf(call, who);
-    if (preview?.decision === 'second_factor')
+    const pushInfo = answer === 'push' ? pushInfoIn(call) : undefined;
+    const preview = device !== 'auto' || pushInfo ? await previewOf(call, who) : undefined;
+    const needsFactor = preview?.decision === 'second_factor';
+    if (needsFactor && device !== 'auto')
       named(
         (await devicesOf(call.admin, realmOf(who), preview)).find((one) => one.device === device),
         'device',
       );
 
-    let tracked = await logIn(call, who, answer, isAsync && answer === 'push');
+    // Details demand a push, so they go only with a login that needs one anyway.
+    const details = needsFactor ? pushInfo : undefined;
+    let tracked = await logIn(call, who, { answer, details, canPrompt: isAsync && answer === 'push' });
     if (isAsync) return { txid: tracked.id };
     while (tracked.status === 'pending')
       tracked = await (isStopped(call)

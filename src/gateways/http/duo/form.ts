@@ -26,3 +26,8 @@ export function valuesIn(pairs: Pairs): Record<string, string | string[]> {
     [...lists].map(([name, list]) => [utf8(name), list.length > 1 ? list : (list[0] as string)]),
   );
 }
+
+/** For a parameter whose value is itself a form. */
+export function valuesInText(text: string): Record<string, string | string[]> {
+  return valuesIn(readForm(Buffer.from(text).toString('latin1')));
+}

@@ -10,7 +10,7 @@ import { Refusal } from '../../../core/errors.js';
 import type { Notes } from '../../../store/catalogue.js';
 import type { User } from '../../../store/users.js';
 import { found, notFound, paged } from './envelope.js';
-import { readForm, valuesIn } from './form.js';
+import { valuesInText } from './form.js';
 import { numberIn } from './ids.js';
 import { Params } from './parameters.js';
 import { BULK, type Call, READ, route, seesAll, WRITE } from './route.js';
@@ -49,7 +49,7 @@ function slotsIn(params: Params, earlier: Record<string, string>): Record<string
   if (isNested && SLOTS.some((slot) => params.has(slot)))
     throw params.refusal('aliases', 'cannot go with alias1 to alias4');
   const { aliases } = params.values;
-  const nested = typeof aliases === 'string' ? valuesIn(readForm(Buffer.from(aliases).toString('latin1'))) : aliases;
+  const nested = typeof aliases === 'string' ? valuesInText(aliases) : aliases;
   const source = isNested ? new Params(nested, 'aliases.').only(...SLOTS) : params;
   const given = SLOTS.filter((slot) => source.has(slot)).map((slot) => [slot, source.text(slot)]);
   if (given.length === 0) return undefined;

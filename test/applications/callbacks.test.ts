@@ -70,6 +70,21 @@ describe('a callback', () => {
     expect([refused, answered, cancelled, late].map((login) => postsFor(login).length)).toEqual([1, 1, 1, 1]);
   });
 
+  it('is tried a second time without waiting for the sweep', async () => {
+    const user = await site.newUser();
+    const statuses = [503, 204];
+    const failOnce = (_, response) => response.writeHead(statuses.shift()).end();
+    await receiver.whileAnswering(failOnce, async () => {
+      const login = await site.shop.byCode(user, { callback_url });
+      await waitFor(async () => !(await stored(login)));
+      const [first, ...later] = postsFor(login).map(({ body }) => body);
+      expect(later).toEqual([first]);
+    });
+    expect(site.logs()).toContainEqual(
+      expect.objectContaining({ msg: 'a callback failed, and will be tried again', cause: 'it answered 503' }),
+    );
+  });
+
   it('is tried eight times with the same body, and follows no redirect', async () => {
     const login = await site.shop.login(await site.newUser(), { callback_url });
     const counts = [];

@@ -3,10 +3,11 @@ import type { Config, Listener } from '../config/schema.js';
 import { type Clock, SECOND, systemClock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Log } from '../core/log.js';
-import { LdapGateway } from '../gateways/ldap/listener.js';
+import { FairShare } from '../gateways/fair-share.js';
+import { LdapGateway } from '../gateways/ldap/gateway.js';
 import { RadiusGateway } from '../gateways/radius/gateway.js';
-import { RadiusListener } from '../gateways/radius/listener.js';
 import { RadsecListener } from '../gateways/radius/radsec-listener.js';
+import { UdpListener } from '../gateways/radius/udp-listener.js';
 import type { OpenListener } from '../gateways/service.js';
 import { refuseIfUsersLeftBehind } from '../store/left-behind.js';
 import { recordRunning } from '../store/run-file.js';
@@ -15,8 +16,8 @@ import { startHousekeeping } from './housekeeping.js';
 import { Listeners } from './listeners.js';
 import { Runtime } from './runtime.js';
 
-/** How long a stopping daemon waits for open pushes. It takes no new login meanwhile, so this is short. */
-const PUSH_GRACE = 10 * SECOND;
+/** How long a stopping daemon waits for open pushes and EAP conversations. It takes no new login meanwhile. */
+const GRACE = 10 * SECOND;
 const FIXED_KEYS: Record<string, (config: Config) => string | undefined> = {
   data_dir: ({ data_dir }) => data_dir,
   key_file: ({ key_file }) => key_file,
@@ -27,11 +28,12 @@ const FIXED_KEYS: Record<string, (config: Config) => string | undefined> = {
 export class Daemon {
   readonly #radius: RadiusGateway;
   readonly #ldap: LdapGateway;
+  readonly #radsecConnections = new FairShare();
   readonly #listeners = new Listeners((listener) => this.#listen(listener));
   readonly #stopHousekeeping: () => Promise<void>;
 
   private constructor(readonly runtime: Runtime) {
-    this.#radius = new RadiusGateway(runtime, runtime.clock);
+    this.#radius = new RadiusGateway(runtime);
     this.#ldap = new LdapGateway(runtime);
     this.#stopHousekeeping = startHousekeeping(runtime);
   }
@@ -53,6 +55,7 @@ export class Daemon {
   /** Throws, and goes on as before, if `config` cannot be taken up whole. */
   async reload(config: Config): Promise<void> {
     const { runtime } = this;
+    if (runtime.isDraining) throw new Refusal('conflict', 'the daemon is stopping');
     const before = runtime.config;
     const fixed = Object.entries(FIXED_KEYS).find(([, read]) => read(config) !== read(before))?.[0];
     if (fixed) throw new Refusal('conflict', `a change of ${fixed} needs a restart`);
@@ -67,24 +70,22 @@ export class Daemon {
 
   /** Takes no new work, and resolves when what was begun has been answered. */
   async stop(): Promise<void> {
-    this.runtime.isDraining = true;
-    const patience = setTimeout(() => this.runtime.stopWaiting(), PUSH_GRACE);
-    // HTTP closes last, since that is where the approvals of waiting logins come in.
-    const http = this.runtime.config.listen.filter(
-      (listener) => isHttp(listener) && this.#listeners.urls.includes(listener.url),
-    );
-    await Promise.all([
-      this.#listeners.moveTo(http),
-      this.#ldap.drain(),
-      this.#radius.drain(),
-      this.#stopHousekeeping(),
-    ]);
+    const { runtime } = this;
+    runtime.isDraining = true;
+    const patience = setTimeout(() => runtime.stopWaiting(), GRACE);
+    await Promise.all([this.#drainListeners(), this.#ldap.drain(), this.#stopHousekeeping()]);
     clearTimeout(patience);
-    this.runtime.stopWaiting();
+    runtime.stopWaiting();
     await this.#listeners.moveTo([]);
-    recordRunning(this.runtime.config.data_dir, []);
-    await this.runtime.close();
-    await this.runtime.store.close();
+    recordRunning(runtime.config.data_dir, []);
+    await runtime.close();
+    await runtime.store.close();
+  }
+
+  /** An EAP conversation needs its listener to the end. HTTP stays, since that is where approvals come in. */
+  async #drainListeners(): Promise<void> {
+    await Promise.all([this.#listeners.closeWhere(isLdap), this.#radius.drain(this.runtime.stopping)]);
+    await this.#listeners.closeWhere((listener) => !isHttp(listener));
   }
 
   async #listenAs({ listen, data_dir }: Config): Promise<void> {
@@ -94,14 +95,12 @@ export class Daemon {
 
   async #listen(listener: Listener): Promise<OpenListener> {
     if (isHttp(listener)) return (await import('../gateways/http/listener.js')).listenHttp(listener, this.runtime);
-    if (listener.scheme === 'radsec') return RadsecListener.open(listener, this.#radius, this.runtime);
-    if (!isUdp(listener)) return this.#ldap.listen(listener);
-    const { log, notices } = this.runtime;
-    return RadiusListener.open(
-      listener,
-      (datagram, { address, port }) => this.#radius.handle(datagram, { address, port, listener }),
-      log,
-      (source) => notices.tell('overloaded', source),
-    );
+    if (isLdap(listener)) return this.#ldap.listen(listener);
+    if (isUdp(listener)) return UdpListener.open(listener, this.#radius, this.runtime);
+    return RadsecListener.open(listener, this.#radius, this.runtime, this.#radsecConnections);
   }
+}
+
+function isLdap({ scheme }: Listener): boolean {
+  return scheme === 'ldap' || scheme === 'ldaps';
 }

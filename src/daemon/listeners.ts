@@ -25,26 +25,27 @@ export class Listeners {
     }
   }
 
+  async closeWhere(isUnwanted: (listener: Listener) => boolean): Promise<void> {
+    const closing = [...this.#open.values()].filter(({ listener }) => isUnwanted(listener));
+    await Promise.all(closing.map(({ socket }) => socket.close()));
+    for (const { listener } of closing) this.#open.delete(listener.url);
+  }
+
   async #apply(wanted: Listener[]): Promise<void> {
     const isSame = (a: Listener, b: Listener): boolean =>
       a.url === b.url && !a.asksForCertificate === !b.asksForCertificate;
     const isUnwanted = (open: Listener): boolean => !wanted.some((listener) => isSame(listener, open));
     for (const listener of wanted.filter((one) => !this.#listeners().some((open) => isSame(one, open)))) {
-      await this.#close(this.#listeners().filter((other) => isUnwanted(other) && listenersCollide(listener, other)));
+      await this.closeWhere((other) => isUnwanted(other) && listenersCollide(listener, other));
       const socket = await this.listen(listener).catch((error) => {
         throw new Refusal('conflict', `cannot listen on ${listener.url}: ${whyCannotListen(error)}`);
       });
       this.#open.set(listener.url, { listener, socket });
     }
-    await this.#close(this.#listeners().filter(isUnwanted));
+    await this.closeWhere(isUnwanted);
   }
 
   #listeners(): Listener[] {
     return [...this.#open.values()].map(({ listener }) => listener);
-  }
-
-  async #close(listeners: Listener[]): Promise<void> {
-    await Promise.all(listeners.map(({ url }) => this.#open.get(url)?.socket.close()));
-    for (const { url } of listeners) this.#open.delete(url);
   }
 }

@@ -7,39 +7,30 @@ import { type Stored, withStored } from '../config/stored.js';
 import type { NodeReport } from '../core/admin-api.js';
 import type { Clock } from '../core/clock.js';
 import { messageOf } from '../core/errors.js';
-import { CHANNELS } from '../core/factor-names.js';
 import type { Log } from '../core/log.js';
 import { packageVersion } from '../core/package.js';
 import { Trace } from '../core/trace.js';
-import { Messenger } from '../delivery/messenger.js';
-import { WebPush } from '../delivery/web-push.js';
-import { Directories } from '../directory/directories.js';
+import type { Messenger } from '../delivery/messenger.js';
+import type { WebPush } from '../delivery/web-push.js';
+import type { Directories } from '../directory/directories.js';
 import { FairShare } from '../gateways/fair-share.js';
 import { Notices } from '../gateways/notices.js';
 import type { Certificate, Health, Service } from '../gateways/service.js';
 import { login } from '../login/login.js';
 import { PasswordThrottle } from '../login/password-throttle.js';
-import { placesOf } from '../login/places.js';
-import type { LoginContext, LoginRequest, Outcome } from '../login/types.js';
+import type { LoginRequest, Outcome } from '../login/types.js';
 import type { Store } from '../store/store.js';
 import { loadCertificate } from './certificate.js';
+import { Generation, type Lasting } from './generation.js';
 import { checkHealth } from './health.js';
 import { Metrics } from './metrics.js';
 
 const NOTHING_STORED: Stored = { applications: {}, policies: {} };
 
-/** What is made from one configuration, and the logins that began under it. */
-interface Generation {
-  config: Config;
-  certificate: Certificate | undefined;
-  context: LoginContext;
-  logins: Set<Promise<Outcome>>;
-}
-
 /** Serves the gateways from the current configuration. A login ends under the one that it began with. */
 export class Runtime implements Service {
   readonly notices: Notices;
-  readonly #throttle: PasswordThrottle;
+  readonly #lasting: Lasting;
   readonly #inFlight = new FairShare();
   readonly #retiring = new Set<Promise<void>>();
   readonly #stopping = new AbortController();
@@ -58,14 +49,15 @@ export class Runtime implements Service {
     readonly log: Log,
     readonly clock: Clock,
   ) {
-    setMaxListeners(0, this.#stopping.signal);
+    setMaxListeners(0, this.stopping);
     this.notices = new Notices(log, clock, (reason) => this.#metrics.countNotice(reason));
-    this.#throttle = new PasswordThrottle(store, clock);
-    this.#current = this.#generationFor(config);
+    this.#lasting = { store, log, clock, throttle: new PasswordThrottle(store, clock), stopping: this.stopping };
+    this.#current = new Generation(config, this.#lasting);
+    this.#expectOutages();
   }
 
   get config(): Config {
-    return this.#current.config;
+    return this.#current.context.config;
   }
 
   get directories(): Directories {
@@ -82,6 +74,11 @@ export class Runtime implements Service {
 
   get messenger(): Messenger {
     return this.#current.context.messenger;
+  }
+
+  /** Aborted by `stopWaiting`. */
+  get stopping(): AbortSignal {
+    return this.#stopping.signal;
   }
 
   admin(actor: string): Admin {
@@ -105,9 +102,8 @@ export class Runtime implements Service {
       if (this.#isClosed || JSON.stringify(stored) === JSON.stringify(this.#stored)) return;
       this.#stored = stored;
       // Only what a login is decided by has changed, so the directories' connections stay.
-      const config = this.#withStored(this.#current.config);
-      for (const { name } of config.applications) this.#metrics.expectOutages(name);
-      Object.assign(this.#current, { config, context: { ...this.#current.context, config } });
+      this.#current.context = { ...this.#current.context, config: this.#withStored(this.config) };
+      this.#expectOutages();
     };
     this.#refreshing = this.#refreshing.then(refresh, refresh);
     return this.#refreshing;
@@ -135,7 +131,7 @@ export class Runtime implements Service {
 
   /** Takes up a renewed certificate without a reload. Files caught half-written are tried again next time. */
   refreshCertificate(): void {
-    const { config, certificate } = this.#current;
+    const { config, certificate } = this;
     try {
       this.#current.certificate = config.tls && loadCertificate(config.tls, certificate);
       if (this.#current.certificate !== certificate) this.log.info({}, 'took up a new certificate');
@@ -144,13 +140,14 @@ export class Runtime implements Service {
     }
   }
 
-  /** Ends the logins that are waiting for a push. Their pushes stay open, for a retry to join. */
+  /** Ends the logins that wait for a push or an EAP client. The pushes stay open, for a retry to join. */
   stopWaiting(): void {
     this.#stopping.abort();
   }
 
   login(request: LoginRequest): Promise<Outcome> | undefined {
-    const { config, context, logins } = this.#current;
+    const { context, logins } = this.#current;
+    const { config } = context;
     const release = this.#inFlight.take(request.source, config.limits.logins_in_flight);
     if (!release) {
       this.notices.tell('overloaded', request.source, { application: request.application.name });
@@ -175,7 +172,8 @@ export class Runtime implements Service {
 
   use(config: Config): void {
     const previous = this.#current;
-    this.#current = this.#generationFor(this.#stored === NOTHING_STORED ? config : this.#withStored(config));
+    this.#current = new Generation(this.#stored === NOTHING_STORED ? config : this.#withStored(config), this.#lasting);
+    this.#expectOutages();
     this.#retire(previous);
   }
 
@@ -192,40 +190,12 @@ export class Runtime implements Service {
     return config;
   }
 
-  #generationFor(config: Config): Generation {
-    const { store, log, clock } = this;
-    const messenger = new Messenger(config, store, clock, log);
-    const context = {
-      store,
-      log,
-      clock,
-      throttle: this.#throttle,
-      directories: new Directories(
-        store,
-        log,
-        CHANNELS.some((channel) => messenger.offers(channel)),
-      ),
-      webPush: new WebPush(config, store, clock, log),
-      messenger,
-      places: placesOf(config),
-      config,
-      stopping: this.#stopping.signal,
-    };
-    for (const { name } of config.applications) this.#metrics.expectOutages(name);
-    // Read now, so that a file that changes later does so only at the next reload.
-    const directories = config.directories.map((directory) => context.directories.get(directory));
-    const certificate = config.tls && loadCertificate(config.tls);
-    for (const directory of directories) directory.watch?.();
-    return { config, context, certificate, logins: new Set() };
+  #expectOutages(): void {
+    for (const { name } of this.config.applications) this.#metrics.expectOutages(name);
   }
 
-  #retire({ logins, context }: Generation): void {
-    const retired: Promise<void> = Promise.allSettled(logins).then(async () => {
-      await context.messenger.settled();
-      context.directories.close();
-      context.webPush.close();
-      this.#retiring.delete(retired);
-    });
+  #retire(generation: Generation): void {
+    const retired: Promise<void> = generation.retire().then(() => void this.#retiring.delete(retired));
     this.#retiring.add(retired);
   }
 }

@@ -69,7 +69,7 @@ function gatewayUnderTest() {
       },
     },
   };
-  const gateway = new RadiusGateway(service, () => 0);
+  const gateway = new RadiusGateway(service);
   return async (datagram) => {
     notice = undefined;
     const reply = await gateway.handle(datagram, {

@@ -1,22 +1,16 @@
-import { createHash } from 'node:crypto';
 import { beforeAll, expect, it } from 'vitest';
 import { radclient } from '../support/clients.js';
 import { startFreeradius } from '../support/freeradius.js';
 import { mockUpstream } from '../support/mock-upstream.js';
 import { freePort } from '../support/process.js';
 import { buildRequest, radiusClient } from '../support/radius-client.js';
+import { buildAccounting } from '../support/radius-packet.js';
 import { embedRadius, SECRET } from '../support/radius-site.js';
 import { describeWith } from '../support/tools.js';
 
 const START = [40, [0, 0, 0, 1]];
 
-/** RFC 2866 section 3 */
-function accountingRequest(attributes, secret = SECRET) {
-  const blank = { code: 'Accounting-Request', signed: false, authenticator: Buffer.alloc(16) };
-  const request = buildRequest({ ...blank, username: 'alice', attributes });
-  createHash('md5').update(request).update(secret).digest().copy(request, 4);
-  return request;
-}
+const accountingRequest = (attributes, secret = SECRET) => buildAccounting({ secret, username: 'alice', attributes });
 
 describeWith(['freeradius', 'radclient'], 'accounting', () => {
   let site;

@@ -115,6 +115,8 @@ describe('many half-finished EAP conversations', () => {
 
     const stopped = site.daemon.stop();
     site.daemon.stop = () => stopped;
+    await expect(site.daemon.reload(site.admin.config)).rejects.toThrow('the daemon is stopping');
+    site.daemon.runtime.stopWaiting();
     await stopped;
     const hints = site.logs().flatMap(({ reason, hint }) => (reason === 'eap_abandoned' ? hint : []));
     expect(hints.filter((hint) => hint.includes('limits.eap_conversations'))).toHaveLength(15);

@@ -11,7 +11,8 @@ import { startFreeradius, UPSTREAM_PASSWORD } from '../support/freeradius.js';
 import { acceptsConnections } from '../support/ports.js';
 import { freePort, scratchFolder, start, waitFor } from '../support/process.js';
 import { buildRequest, radiusClient, readReply } from '../support/radius-client.js';
-import { embedRadius } from '../support/radius-site.js';
+import { buildAccounting } from '../support/radius-packet.js';
+import { embedRadius, SECRET } from '../support/radius-site.js';
 import { describeWith } from '../support/tools.js';
 
 const authority = createAuthority();
@@ -42,18 +43,19 @@ async function startRadsecproxy({ certFile, keyFile }, { listen, client, server 
   return proxy;
 }
 
-async function radsecSite() {
-  const [port, radsecPort] = [await freePort(), await freePort()];
+async function radsecSite(limits) {
+  const [port, radsecPort, secondPort] = [await freePort(), await freePort(), await freePort()];
   const site = await embedRadius({
     port,
-    listen: [`radius://127.0.0.1:${port}`, `radsec://127.0.0.1:${radsecPort}`],
+    listen: [`radius://127.0.0.1:${port}`, `radsec://127.0.0.1:${radsecPort}`, `radsec://127.0.0.1:${secondPort}`],
+    limits,
     tls: { cert_file: ours.certFile, key_file: ours.keyFile, client_ca_file: authority.caFile },
     applications: {
       vpn: { radius: { radsec_names: [NAME] } },
       only: { radius: { clients: ['127.2.0.1'], secret: undefined, radsec_names: ['other'] } },
     },
   });
-  return { ...site, radsecPort };
+  return { ...site, radsecPort, secondPort };
 }
 
 describe('the RadSec listener', () => {
@@ -68,9 +70,9 @@ describe('the RadSec listener', () => {
   });
 
   /** Each connection comes from a new address, so that no earlier notice holds back one about it. */
-  function open({ cert, key }, options) {
+  function open({ cert, key }, { to = site, port = to.radsecPort, ...options } = {}) {
     const from = `127.3.0.${++serial}`;
-    const tcp = connectTcp({ host: '127.0.0.1', port: site.radsecPort, localAddress: from, noDelay: true });
+    const tcp = connectTcp({ host: '127.0.0.1', port, localAddress: from, noDelay: true });
     const socket = connect({ socket: tcp, host: '127.0.0.1', ca: authority.ca, cert, key, ...options });
     onCleanUp(() => socket.destroy());
     let received = Buffer.alloc(0);
@@ -84,9 +86,9 @@ describe('the RadSec listener', () => {
     return {
       ...{ tcp, socket, replies },
       closed: new Promise((resolve) => socket.on('close', resolve)),
-      notice: () => site.waitForLog(({ source, level }) => source === from && level === 'warn'),
-      replyTo: async (request) =>
-        readReply(await waitFor(() => replies().find((one) => one[1] === request[1])), request, 'radsec'),
+      notice: () => to.waitForLog(({ source, level }) => source === from && level === 'warn'),
+      replyTo: async (request, demands) =>
+        readReply(await waitFor(() => replies().find((one) => one[1] === request[1])), request, 'radsec', demands),
     };
   }
 
@@ -100,6 +102,50 @@ describe('the RadSec listener', () => {
     for (const byte of login.subarray(3, -1)) await new Promise((sent) => socket.write(Buffer.of(byte), sent));
     socket.write(Buffer.concat([login.subarray(-1), last]));
     expect([(await replyTo(login)).code, (await replyTo(last)).code]).toEqual(['Access-Accept', 'Access-Accept']);
+  });
+
+  it('takes accounting under the secret "radsec", and under no other', async () => {
+    const start = (id, secret) =>
+      buildAccounting({
+        id,
+        secret,
+        username: 'alice',
+        attributes: [
+          [40, [0, 0, 0, 1]],
+          [44, `s${id}`],
+        ],
+      });
+    const [wrong, right] = [start(1, SECRET), start(2, 'radsec')];
+    const { socket, replyTo, notice, replies } = open(trusted);
+    socket.write(Buffer.concat([wrong, right]));
+    expect((await replyTo(right, { requireSigned: false })).code).toBe('Accounting-Response');
+    expect(await site.lastRecord()).toMatchObject({
+      reason: 'session_started',
+      application: 'vpn',
+      hint: 'session s2',
+    });
+    expect(await notice()).toMatchObject({ reason: 'bad_signature' });
+    expect(replies()).toHaveLength(1);
+  });
+
+  it('closes a connection past radsec_connections, on any listener, until another has ended', async () => {
+    const to = await radsecSite({ radsec_connections: 1 });
+    const isServed = ({ socket, closed }) => {
+      socket.write(probe(1));
+      return new Promise((resolve) => {
+        socket.once('data', () => resolve(true));
+        closed.then(() => resolve(false));
+      });
+    };
+    const held = open(trusted, { to });
+    expect(await isServed(held)).toBe(true);
+    for (const port of [to.radsecPort, to.secondPort]) {
+      const extra = open(trusted, { to, port });
+      expect(await isServed(extra)).toBe(false);
+      expect(await extra.notice()).toMatchObject({ reason: 'too_many_connections' });
+    }
+    held.socket.destroy();
+    await waitFor(() => isServed(open(trusted, { to })));
   });
 
   it.each([0, 19, 4097])('closes at a Length of %i', async (length) => {

@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
-import { eapolTest, peapGtc } from '../support/eap.js';
+import { beginEap, eapolTest, peapGtc, ttlsPap } from '../support/eap.js';
 import { msChapAttributes } from '../support/ms-chap.js';
-import { mustRun, scratchFolder } from '../support/process.js';
+import { mustRun, scratchFolder, waitFor } from '../support/process.js';
 import { embedPush } from '../support/push-site.js';
 import { wrongCode } from '../support/radius-site.js';
 import { startSlapd } from '../support/slapd.js';
@@ -115,6 +115,21 @@ describeWith(['slapd', 'eapol_test', 'openssl'], 'EAP tunnels that end here', ()
     ]);
   });
 
+  it('prompts for the code in EAP-TTLS under mode: challenge', async () => {
+    const user = await newUser();
+    const attempt = (code) => ttlsPap(site, user.name, [user.password, code], { application: 'prompting' });
+    expect(await attempt(wrongCode())).toMatchObject({ code: 'Access-Reject' });
+    const reply = await attempt(user.next());
+    expect(reply).toMatchObject({ code: 'Access-Accept', prompts: [expect.stringMatching(/code/)] });
+    expect(reply.all('User-Name').join()).toBe(user.name);
+    expect(await site.reasons(user)).toEqual([
+      'code_requested',
+      'wrong_code',
+      'code_requested',
+      'second_factor_passed',
+    ]);
+  });
+
   it('counts nothing against a client that answers the prompt with its saved password', async () => {
     const user = await newUser();
     expect(await connect(PEAP, user, user.password)).toBe('rejected, factor_required');
@@ -151,5 +166,21 @@ describeWith(['slapd', 'eapol_test', 'openssl'], 'EAP tunnels that end here', ()
     const user = await newUser();
     const field = `${user.password},${user.next()}`;
     expect(await connect(TTLS, user, field, { application: 'off' })).toBe('rejected, unsupported_method');
+  });
+
+  it('finishes a PEAP login whose push is approved while the daemon drains, and begins no other', async () => {
+    const [user, latecomer, client] = [await newUser(), await newUser(), await site.newClient()];
+    const device = await site.pair(user);
+    const ending = connect(PEAP, user, user.password);
+    await waitFor(async () => (await site.reasons(user)).includes('push_sent'));
+    const stopped = site.daemon.stop();
+    const field = `${latecomer.password},${latecomer.next()}`;
+    await client.send(client.build({ username: latecomer.name, password: field }), { timeout: 0 });
+    await client.send(client.build({ code: 'Status-Server' }), { timeout: 0 });
+    await beginEap(site, latecomer.name, { via: client, timeout: 0 });
+    await device.tap();
+    expect(await ending).toBe('keys match, second_factor_passed');
+    await stopped;
+    expect([client.received, await site.reasons(latecomer)]).toEqual([[], []]);
   });
 });

@@ -46,7 +46,41 @@ export const beginEap = (site, name, options) => sendEap(site, name, eapResponse
 
 /** PEAP-GTC with its own answer to each prompt, which eapol_test cannot give. Gives the last reply. */
 export async function peapGtc(site, name, answers, options) {
-  const [NAK, GTC, PEAP, HAS_LENGTH, HAS_MORE] = [3, 6, 25, 0x80, 0x40];
+  const [NAK, GTC, PEAP] = [3, 6, 25];
+  const left = [...answers];
+  const start = await (await beginEap(site, 'anonymous', options)).respond(NAK, [PEAP]);
+  return runTunnel(start, (tls) =>
+    tls.on('data', (asked) => {
+      if (asked[0] === GTC) tls.write(Buffer.concat([Buffer.from([GTC]), Buffer.from(left.shift())]));
+      else if (asked.length === 1) tls.write(Buffer.concat([asked, Buffer.from(name)]));
+      else tls.write(eapResponse(asked[1], asked[4], asked.subarray(5)));
+    }),
+  );
+}
+
+/** The same for EAP-TTLS/PAP (RFC 5281 section 11.2.5). The reply has the `prompts` that were shown. */
+export async function ttlsPap(site, name, answers, options) {
+  const [USER_NAME, USER_PASSWORD, REPLY_MESSAGE] = [1, 2, 18];
+  const avp = (code, text) => {
+    const bytes = Buffer.concat([Buffer.of(0, 0, 0, code, 0x40, 0, 0, 8 + text.length), Buffer.from(text)]);
+    return Buffer.concat([bytes], Math.ceil(bytes.length / 4) * 4);
+  };
+  const left = [...answers];
+  const prompts = [];
+  const reply = await runTunnel(await beginEap(site, 'anonymous', options), (tls) => {
+    const answer = () =>
+      tls.write(Buffer.concat([avp(USER_NAME, name), avp(USER_PASSWORD, left.shift().padEnd(16, '\0'))]));
+    tls.on('secureConnect', answer).on('data', (asked) => {
+      if (asked.readUInt32BE() === REPLY_MESSAGE) prompts.push(asked.toString('utf8', 8, asked.readUIntBE(5, 3)));
+      answer();
+    });
+  });
+  return { ...reply, prompts };
+}
+
+/** Carries the TLS socket that `speak` is given, in the method that `start` offers. */
+async function runTunnel(start, speak) {
+  const [HAS_LENGTH, HAS_MORE] = [0x80, 0x40];
   const unsent = [];
   const write = (bytes, _, done) => {
     unsent.push(bytes);
@@ -54,19 +88,14 @@ export async function peapGtc(site, name, answers, options) {
   };
   const socket = new Duplex({ read() {}, write });
   const tls = connect({ socket, rejectUnauthorized: false });
-  const left = [...answers];
-  tls.on('data', (asked) => {
-    if (asked[0] === GTC) tls.write(Buffer.concat([Buffer.from([GTC]), Buffer.from(left.shift())]));
-    else if (asked.length === 1) tls.write(Buffer.concat([asked, Buffer.from(name)]));
-    else tls.write(eapResponse(asked[1], asked[4], asked.subarray(5)));
-  });
-  let reply = await (await beginEap(site, 'anonymous', options)).respond(NAK, [PEAP]);
+  speak(tls);
+  let reply = start;
   while (reply.code === 'Access-Challenge') {
     const flags = reply.eap[5];
     socket.push(reply.eap.subarray(flags & HAS_LENGTH ? 10 : 6));
     // TLS over a stream takes a few turns of the event loop to answer.
     for (let turn = 0; turn < 10 && !(flags & HAS_MORE); turn++) await setImmediate();
-    reply = await reply.respond(PEAP, Buffer.concat([Buffer.from([0]), ...unsent.splice(0)]));
+    reply = await reply.respond(start.eap[4], Buffer.concat([Buffer.from([0]), ...unsent.splice(0)]));
   }
   tls.destroy();
   return reply;

@@ -1,6 +1,5 @@
 // A daemon with RADIUS and HTTP listeners, and users who have paired a device.
 import { createEnrolmentLink } from '../../src/admin/enrolment.js';
-import { onCleanUp } from './cleanup.js';
 import { pairDevice } from './device.js';
 import { http } from './http-client.js';
 import { freePort, waitFor } from './process.js';
@@ -9,12 +8,7 @@ import { embedRadius, serveRadius } from './radius-site.js';
 export const STATION = '198.51.100.7';
 
 /** In this process, on a clock that stands until `advance`. */
-export async function embedPush(settings = {}) {
-  const site = await open(embedRadius, settings);
-  // Otherwise a push that a test left open would hold up the stop.
-  onCleanUp(() => site.daemon.runtime.stopWaiting());
-  return site;
-}
+export const embedPush = (settings = {}) => open(embedRadius, settings);
 
 export const servePush = (settings = {}) => open(serveRadius, settings);
 

@@ -64,6 +64,18 @@ export function buildRequest({
   return packet;
 }
 
+/** RFC 2866 section 3 */
+export function buildAccounting({ secret, ...request }) {
+  const packet = buildRequest({
+    ...request,
+    code: 'Accounting-Request',
+    signed: false,
+    authenticator: Buffer.alloc(16),
+  });
+  md5(packet, secret).copy(packet, 4);
+  return packet;
+}
+
 /** Throws unless the reply answers this request and both of its authenticators are right. */
 export function readReply(bytes, request, secret, { requireSigned = true } = {}) {
   if (bytes.length < HEADER || bytes.readUInt16BE(2) !== bytes.length) throw new Error('The reply has a wrong length');

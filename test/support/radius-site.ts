@@ -33,6 +33,8 @@ export async function embedRadius(settings = {}) {
   const log = Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, write(level)]));
   const daemon = await Daemon.start(config, log, clock);
   onCleanUp(() => daemon.stop());
+  // Otherwise a push or an EAP conversation that a test left open would hold up the stop.
+  onCleanUp(() => daemon.runtime.stopWaiting());
   const advance = (ms) => {
     now += ms;
   };

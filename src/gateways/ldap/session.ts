@@ -24,7 +24,7 @@ import { MAX_OUTSTANDING, Upstream } from './upstream.js';
 
 const MAX_BYTES_BEFORE_BIND = 64 * 1024;
 
-interface Origin {
+export interface Origin {
   source: string;
   listener: Listener;
   application: ApplicationOn<'ldap'>;

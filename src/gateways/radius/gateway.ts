@@ -1,4 +1,3 @@
-import type { Clock } from '../../core/clock.js';
 import { Malformed } from '../../core/errors.js';
 import { Trace } from '../../core/trace.js';
 import { describePacket } from '../../wire/radius/describe.js';
@@ -29,12 +28,10 @@ const MIN_ROOM_BYTES = 512;
 export class RadiusGateway {
   readonly #retransmissions: Retransmissions;
   readonly #conversations: Conversations;
+  #isDraining = false;
 
-  constructor(
-    private readonly service: Service,
-    clock: Clock,
-  ) {
-    this.#retransmissions = new Retransmissions(clock);
+  constructor(private readonly service: Service) {
+    this.#retransmissions = new Retransmissions(service.clock);
     this.#conversations = new Conversations(service);
   }
 
@@ -46,6 +43,7 @@ export class RadiusGateway {
       const admitted = admit(request, candidates, origin);
       if ('dropped' in admitted) return this.#drop(admitted, origin);
       if (request.code === Code.StatusServer) {
+        if (this.#isDraining) return undefined;
         const code = origin.listener.scheme === 'radius-accounting' ? Code.AccountingResponse : Code.AccessAccept;
         return encodeReply(request, code, proxyStates(request), admitted.secret);
       }
@@ -58,9 +56,10 @@ export class RadiusGateway {
     }
   }
 
-  /** Ends the EAP conversations that are waiting for their clients. */
-  drain(): Promise<void> {
-    return this.#conversations.drain();
+  /** From now on only open EAP conversations are served, so that clients take the rest to another server. */
+  drain(stopping: AbortSignal): Promise<void> {
+    this.#isDraining = true;
+    return this.#conversations.drain(stopping);
   }
 
   async #answer(request: DecodedPacket, admitted: Admitted, origin: Origin): Promise<Buffer | undefined> {
@@ -87,8 +86,10 @@ export class RadiusGateway {
       : encodeReply(request, reply.code, attributes, secret);
   }
 
-  #dispatch(exchange: Exchange): Promise<Reply> {
+  #dispatch(exchange: Exchange): Promise<Reply> | undefined {
     const { request } = exchange;
+    if (this.#isDraining)
+      return this.#conversations.isContinuedBy(request) ? this.#conversations.answer(exchange) : undefined;
     if (request.code === Code.AccountingRequest) return account(exchange, this.service);
     if (first(request, Type.UserPassword)) return answerPap(exchange, this.service);
     if (first(request, Type.EapMessage)) return this.#conversations.answer(exchange);

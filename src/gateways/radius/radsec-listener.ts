@@ -1,13 +1,13 @@
-import { once, setMaxListeners } from 'node:events';
-import { createServer, type Socket } from 'node:net';
+import { setMaxListeners } from 'node:events';
+import type { Server, Socket } from 'node:net';
 import { createServer as createTlsServer, type TLSSocket, type Server as TlsServer } from 'node:tls';
 import type { Listener } from '../../config/schema.js';
 import { MINUTE, SECOND } from '../../core/clock.js';
 import { codeOf, messageOf } from '../../core/errors.js';
 import { PacketStream } from '../../wire/radius/stream.js';
-import { FairShare } from '../fair-share.js';
-import { applicationsFor } from '../routing.js';
+import type { FairShare } from '../fair-share.js';
 import type { Certificate, OpenListener, Service } from '../service.js';
+import { listenTcp } from '../tcp.js';
 import { candidatesFor } from './admission.js';
 import type { Origin } from './exchange.js';
 import type { RadiusGateway } from './gateway.js';
@@ -20,10 +20,9 @@ const MAX_UNANSWERED = 512;
 
 /** RADIUS over TLS with client certificates (RFC 6614). */
 export class RadsecListener implements OpenListener {
-  readonly #server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: MINUTE });
   readonly #sockets = new Set<Socket>();
   readonly #answering = new Set<Promise<void>>();
-  readonly #connections = new FairShare();
+  #server: Server | undefined;
   #tls: { certificate: Certificate; server: TlsServer } | undefined;
   #isClosing = false;
 
@@ -33,17 +32,25 @@ export class RadsecListener implements OpenListener {
     private readonly service: Service,
   ) {}
 
-  static async open(listener: Listener, gateway: RadiusGateway, service: Service): Promise<RadsecListener> {
+  static async open(
+    listener: Listener,
+    gateway: RadiusGateway,
+    service: Service,
+    connections: FairShare,
+  ): Promise<RadsecListener> {
     const opened = new RadsecListener(listener, gateway, service);
-    const server = opened.#server.on('connection', (socket) => opened.#accept(socket));
-    await once(server.listen({ host: listener.host, port: listener.port, ipv6Only: true }), 'listening');
-    server.on('error', (error) => service.log.error({ url: listener.url, cause: error.message }, 'a listener failed'));
+    opened.#server = await listenTcp(listener, service, {
+      protocol: 'radius',
+      connections,
+      limit: 'radsec_connections',
+      serve: (socket) => opened.#accept(socket),
+    });
     return opened;
   }
 
   async close(): Promise<void> {
     this.#isClosing = true;
-    this.#server.close();
+    this.#server?.close();
     await Promise.all(this.#answering);
     // One turn, for the last replies to pass through TLS to the kernel.
     await new Promise(setImmediate);
@@ -51,22 +58,10 @@ export class RadsecListener implements OpenListener {
   }
 
   #accept(socket: Socket): void {
-    const { config, certificate, notices } = this.service;
-    const source = socket.on('error', () => {}).remoteAddress ?? '';
-    const isListed = source !== '' && applicationsFor(config, 'radius', source, this.listener.port).length > 0;
-    const release =
-      isListed && certificate?.clientCa && this.#connections.take(source, config.limits.radsec_connections);
-    if (!release) {
-      if (source)
-        notices.tell(isListed ? 'too_many_connections' : 'unknown_client', source, { detail: this.listener.url });
-      socket.destroy();
-      return;
-    }
-    this.#sockets.add(socket);
-    socket.on('close', () => {
-      release();
-      this.#sockets.delete(socket);
-    });
+    const { certificate } = this.service;
+    // A reload opens its new listeners a moment before it takes up their certificates.
+    if (!certificate?.clientCa) return void socket.destroy();
+    this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
     this.#tlsServerFor(certificate).emit('connection', socket);
   }
 

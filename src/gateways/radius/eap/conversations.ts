@@ -12,6 +12,7 @@ import { Peer } from './peer.js';
 const LEAST_PATIENCE = 30 * SECOND;
 /** A whole conversation may take as long as this many answers. */
 const ANSWERS_WORTH = 4;
+const STOPPED = 'The daemon was stopped.';
 
 interface Conversation {
   peer: Peer;
@@ -32,7 +33,7 @@ export class Conversations {
   /** In the order in which they were last heard from. */
   readonly #byState = new Map<string, Conversation>();
   readonly #shares = new FairShare();
-  #isDraining = false;
+  #hasGivenUp = false;
 
   constructor(private readonly service: Service) {}
 
@@ -48,15 +49,27 @@ export class Conversations {
     return conversation.peer.hear(exchange);
   }
 
-  traceOf(request: DecodedPacket): Trace | undefined {
-    return this.#byState.get(first(request, Type.State)?.toString('latin1') ?? '')?.peer.exchange.trace;
+  isContinuedBy(request: DecodedPacket): boolean {
+    return this.#find(request) !== undefined;
   }
 
-  async drain(): Promise<void> {
-    this.#isDraining = true;
-    for (const conversation of this.#all)
-      if (conversation.peer.isWaiting) this.#abandon(conversation, 'The daemon was stopped.');
+  traceOf(request: DecodedPacket): Trace | undefined {
+    return this.#find(request)?.peer.exchange.trace;
+  }
+
+  /** Resolves once those now open have ended. After `stopping`, none waits for its client any longer. */
+  async drain(stopping: AbortSignal): Promise<void> {
+    const giveUp = (): void => {
+      this.#hasGivenUp = true;
+      for (const conversation of this.#all) if (conversation.peer.isWaiting) this.#abandon(conversation, STOPPED);
+    };
+    if (stopping.aborted) giveUp();
+    else stopping.addEventListener('abort', giveUp);
     await Promise.all([...this.#all].map(({ ended }) => ended));
+  }
+
+  #find(request: DecodedPacket): Conversation | undefined {
+    return this.#byState.get(first(request, Type.State)?.toString('latin1') ?? '');
   }
 
   #begin(exchange: Exchange): Reply | Promise<Reply> {
@@ -99,10 +112,11 @@ export class Conversations {
     this.#byState.delete(conversation.state ?? '');
     this.#byState.set(state, conversation);
     conversation.state = state;
-    conversation.answerBy = this.#isDraining
+    conversation.answerBy = this.#hasGivenUp
       ? now
       : Math.min(now + patienceOf(conversation.peer.exchange), conversation.endsAt);
-    conversation.timer = setTimeout(() => this.#abandon(conversation), Math.max(0, conversation.answerBy - now));
+    const abandon = (): void => this.#abandon(conversation, this.#hasGivenUp ? STOPPED : undefined);
+    conversation.timer = setTimeout(abandon, Math.max(0, conversation.answerBy - now));
     return Buffer.from(state);
   }
 

@@ -49,7 +49,7 @@ export class Peer {
   #receivedBytes = 0;
 
   /** `awaitAnswer` gives the State under which the next request will be handed to `hear`. */
-  constructor(private readonly awaitAnswer: (peer: Peer) => Buffer) {}
+  constructor(private readonly awaitAnswer: () => Buffer) {}
 
   get isWaiting(): boolean {
     return this.#waiting !== undefined;
@@ -96,7 +96,7 @@ export class Peer {
   /** Sends an Access-Challenge, and resolves to the response. */
   async put(request: EapPacket): Promise<EapPacket> {
     if (++this.#rounds > MAX_ROUNDS) throw new Malformed(`the conversation went past ${MAX_ROUNDS} rounds`);
-    const state = { type: Type.State, value: this.awaitAnswer(this) };
+    const state = { type: Type.State, value: this.awaitAnswer() };
     await new Promise<void>((resolve, reject) => {
       this.#waiting = { resolve, reject };
       this.answer({ code: Code.AccessChallenge, attributes: [...asEapMessages(encodeEap(request)), state] });

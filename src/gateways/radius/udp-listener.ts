@@ -6,22 +6,20 @@ import { isWildcard } from '../../config/network.js';
 import type { Listener } from '../../config/schema.js';
 import { SECOND } from '../../core/clock.js';
 import { codeOf, messageOf } from '../../core/errors.js';
-import type { Log } from '../../core/log.js';
 import { MAX_PACKET_BYTES } from '../../wire/radius/packet.js';
-import type { OpenListener } from '../service.js';
+import type { OpenListener, Service } from '../service.js';
+import type { RadiusGateway } from './gateway.js';
 import { type Arrival, Intake } from './intake.js';
 
 const RESCAN_EVERY = 2 * SECOND;
 /** Room for a burst of requests while a commit holds the event loop. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
 
-export type DatagramHandler = (datagram: Buffer, from: RemoteInfo) => Promise<Buffer | undefined>;
-
 /**
  * A client ignores a reply from any address but the one it contacted, and Node does not say which that was.
  * So a wildcard is one socket for each local address, rescanned to pick up a failover address.
  */
-export class RadiusListener implements OpenListener {
+export class UdpListener implements OpenListener {
   readonly #sockets = new Map<string, Socket>();
   readonly #unbindable = new Set<string>();
   readonly #intake = new Intake();
@@ -32,18 +30,12 @@ export class RadiusListener implements OpenListener {
 
   private constructor(
     private readonly listener: Listener,
-    private readonly handle: DatagramHandler,
-    private readonly log: Log,
-    private readonly onShed?: (source: string) => void,
+    private readonly gateway: RadiusGateway,
+    private readonly service: Service,
   ) {}
 
-  static async open(
-    listener: Listener,
-    handle: DatagramHandler,
-    log: Log,
-    onShed?: (source: string) => void,
-  ): Promise<RadiusListener> {
-    const opened = new RadiusListener(listener, handle, log, onShed);
+  static async open(listener: Listener, gateway: RadiusGateway, service: Service): Promise<UdpListener> {
+    const opened = new UdpListener(listener, gateway, service);
     const { host } = listener;
     try {
       for (const address of isWildcard(host) ? localAddresses(host) : [host]) {
@@ -80,7 +72,7 @@ export class RadiusListener implements OpenListener {
       socket.close();
       throw error;
     }
-    socket.on('error', (error) => this.log.error({ address, cause: error.message }, 'a RADIUS socket failed'));
+    socket.on('error', (error) => this.service.log.error({ address, cause: error.message }, 'a RADIUS socket failed'));
     socket.on('message', (datagram, from) => this.#receive(socket, datagram, from));
     if (this.#isClosing) socket.close();
     else this.#sockets.set(address, socket);
@@ -99,7 +91,7 @@ export class RadiusListener implements OpenListener {
     return {
       start: () => void this.#answer(socket, datagram, from),
       shed: () => {
-        this.onShed?.(from.address);
+        this.service.notices.tell('overloaded', from.address);
         this.#finish();
       },
     };
@@ -109,15 +101,15 @@ export class RadiusListener implements OpenListener {
     if (--this.#answering === 0) this.#onIdle?.();
   }
 
-  async #answer(socket: Socket, datagram: Buffer, from: RemoteInfo): Promise<void> {
+  async #answer(socket: Socket, datagram: Buffer, { address, port }: RemoteInfo): Promise<void> {
     try {
-      const reply = await this.handle(datagram, from);
+      const reply = await this.gateway.handle(datagram, { address, port, listener: this.listener });
       if (!reply) return;
       await new Promise<void>((resolve, reject) => {
-        socket.send(reply, from.port, from.address, (error) => (error ? reject(error) : resolve()));
+        socket.send(reply, port, address, (error) => (error ? reject(error) : resolve()));
       });
     } catch (error) {
-      this.log.error({ source: from.address, err: error }, 'a RADIUS request could not be answered');
+      this.service.log.error({ source: address, err: error }, 'a RADIUS request could not be answered');
     } finally {
       this.#finish();
     }
@@ -130,7 +122,7 @@ export class RadiusListener implements OpenListener {
     try {
       for (address of localAddresses(host).filter((known) => !this.#sockets.has(known))) {
         await this.#bind(address).then(
-          () => this.log.info({ url, address }, 'listening on a new address'),
+          () => this.service.log.info({ url, address }, 'listening on a new address'),
           (error) => this.#warnOnce(address, error),
         );
       }
@@ -142,7 +134,10 @@ export class RadiusListener implements OpenListener {
   #warnOnce(address: string, error: unknown): void {
     if (this.#unbindable.has(address)) return;
     this.#unbindable.add(address);
-    this.log.warn({ url: this.listener.url, address, cause: messageOf(error) }, 'cannot listen on a new address yet');
+    this.service.log.warn(
+      { url: this.listener.url, address, cause: messageOf(error) },
+      'cannot listen on a new address yet',
+    );
   }
 }
 

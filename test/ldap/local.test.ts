@@ -54,6 +54,16 @@ describe('LDAP binds against a local directory, with no TLS configured', () => {
     await proxy.daemon.waitForLog((line) => line.reason === 'operation_refused' && /local/.test(line.detail));
   });
 
+  it.each([
+    ['user_disabled', ['--status', 'disabled']],
+    ['user_expired', ['--status', 'active', '--expires', '2020-01-01']],
+  ])('refuses a service account with %s', async (reason, change) => {
+    await proxy.site.must('user', 'set', printer.name, ...change);
+    const client = await connect();
+    expect(await client.bind(printer.dn, printer.password)).toMatchObject({ code: 49, diagnostic: '' });
+    await proxy.logged(client, reason);
+  });
+
   it('refuses StartTLS, and logs what is missing', async () => {
     const client = await connect();
     expect(await client.startTls()).toMatchObject({ code: 2 });

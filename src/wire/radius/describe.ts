@@ -14,6 +14,9 @@ const SECRET_TYPES: number[] = [
   Type.MessageAuthenticator,
 ];
 
+/** As in the Cisco-AVPair `ipsec:tunnel-password=…`. An optional pair has `*` for `=`. */
+const SECRET_IN_A_PAIR = /(password|secret)[\w-]*[=*]/i;
+
 /** `Name = value`, for people to read. */
 export function describeAttribute(dictionary: Dictionary, attribute: Attribute): string {
   const { vendor, type, value } = numbered(attribute);
@@ -50,7 +53,8 @@ function describeMasked(dictionary: Dictionary, attribute: Attribute): string {
     (vendor === undefined
       ? SECRET_TYPES.includes(type) || isDigest(type)
       : vendor === MICROSOFT && definition.format === 'octets') ||
-    /password|secret/i.test(definition.name);
+    /password|secret/i.test(definition.name) ||
+    SECRET_IN_A_PAIR.test(value.toString('latin1'));
   // An enrolment link has its key after a "#".
   if (!isSecret) return describeAttribute(dictionary, attribute).replace(/#\w{16,}/g, '#(masked)');
   // A password's length is a secret too.

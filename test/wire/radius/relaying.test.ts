@@ -99,6 +99,18 @@ describe('a described packet', () => {
     expect(lines({ type: 1, value })).toEqual(['User-Name = "hunter2"']);
   });
 
+  it('masks a secret that is written inside a text', () => {
+    const pair = (text) => lines(vendorAttribute(9, 1, Buffer.from(text)))[0];
+    for (const key of [
+      'ipsec:tunnel-password=',
+      'vpdn:l2tp-tunnel-password*',
+      'preauth:send-secret=',
+      'ipsec:ikev2-password-local=',
+    ])
+      expect(pair(`${key}hunter2`)).toMatch(/ = \(masked, \d+ bytes\)$/);
+    expect(pair('shell:priv-lvl=15')).toContain('"shell:priv-lvl=15"');
+  });
+
   it('has no control character, whatever its attributes hold', () => {
     holds(fc.oneof(fc.constant(26), fc.nat(100)), plausibleBytes(12), (type, value) => {
       expect(lines({ type, value }).join()).toMatch(/^\P{Cc}+$/u);

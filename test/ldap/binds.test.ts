@@ -3,7 +3,7 @@ import { element, integer, octets } from '../../src/wire/ldap/ber.js';
 import { valuelessControl } from '../../src/wire/ldap/message.js';
 import { Oid, Op } from '../../src/wire/ldap/protocol.js';
 import { encodeBind } from '../../src/wire/ldap/requests.js';
-import { search } from '../support/ldap-messages.js';
+import { control, search } from '../support/ldap-messages.js';
 import { startProxy } from '../support/ldap-proxy.js';
 import { startRelay } from '../support/relay.js';
 import { startSlapd } from '../support/slapd.js';
@@ -69,6 +69,16 @@ describeWith(['slapd'], 'binds through the proxy', () => {
       ];
       expect(answers[0]).toMatchObject({ code: 49, diagnostic: '' });
       for (const { bytes } of answers) expect(bytes).toEqual(answers[0].bytes);
+    });
+
+    it.each([
+      ['password policy', Oid.PasswordPolicyControl],
+      ['session tracking', '1.3.6.1.4.1.21008.108.63.1'],
+    ])('are refused like any other, and are no outage, with a malformed %s control', async (_, oid) => {
+      const client = await proxy.connect();
+      const answer = await client.bind(carol.dn, 'guess,123456', [control(oid, 'x')]);
+      expect(answer).toMatchObject({ code: 49, diagnostic: '', controls: [] });
+      expect((await proxy.logged(client, 'malformed_request')).hint).toMatch(/control/);
     });
 
     it('say that a right password has expired', async () => {

@@ -53,25 +53,21 @@ export async function bindAsUser(
 ): Promise<{ denial?: Denial; controls: Control[] }> {
   // Directories call such a bind a success (RFC 4513 section 5.1).
   if (dn === '' || password === '') return { denial: { denied: 'empty_password' }, controls: [] };
-  const addsPolicy = knowsPasswordPolicy(link) && !controls.some(({ oid }) => oid === POLICY_REQUEST.oid);
+  const addsPolicy = link.knowsPasswordPolicy && !controls.some(({ oid }) => oid === POLICY_REQUEST.oid);
   try {
     const sent = addsPolicy ? [...controls, POLICY_REQUEST] : controls;
     const answer = await link.request(encodeBind(dn, password), servers.config.timeout, sent);
+    // As an outage, this would let any client mark the server as failed, and learn from it that the user exists.
+    if (controls.length > 0 && answer.code === ResultCode.ProtocolError) {
+      const hint = `A control of the bind is at fault. The directory said: ${describeResult(answer)}`;
+      return { denial: { denied: 'malformed_request', hint }, controls: [] };
+    }
     const asked = answer.controls.filter(({ oid }) => !addsPolicy || oid !== POLICY_REQUEST.oid);
     return { denial: denialIn(answer), controls: asked };
   } catch (error) {
     link.close();
     throw servers.outage(servers.noteFailure(link.url, error));
   }
-}
-
-/** Older OpenLDAP honours the control without listing it. Servers built on ldapjs 3 hang up on it. */
-function knowsPasswordPolicy({ rootDse }: Link): boolean {
-  if (!rootDse) return false;
-  return (
-    rootDse.texts('supportedControl').includes(POLICY_REQUEST.oid) ||
-    rootDse.texts('objectClass').includes('OpenLDAProotDSE')
-  );
 }
 
 function denialIn(answer: Answer): Denial | undefined {

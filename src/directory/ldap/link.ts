@@ -3,7 +3,7 @@ import { SECOND } from '../../core/clock.js';
 import { ANY_ENTRY } from '../../wire/ldap/filter.js';
 import { Framer } from '../../wire/ldap/framer.js';
 import { type Control, decodeMessage, encodeMessage, type Message, peekMessage } from '../../wire/ldap/message.js';
-import { isFinalResponse, Op, Scope } from '../../wire/ldap/protocol.js';
+import { isFinalResponse, Oid, Op, Scope } from '../../wire/ldap/protocol.js';
 import { encodeSearch } from '../../wire/ldap/requests.js';
 import { decodeResult, type LdapResult, SearchEntry } from '../../wire/ldap/responses.js';
 
@@ -33,8 +33,8 @@ export class Link {
   /** Gets the messages of one read that answer none of this link's own requests. */
   onUnclaimed: ((frames: Buffer[]) => void) | undefined;
   onClose: ((error: Error) => void) | undefined;
-  /** What the server said of itself at the first probe. */
-  rootDse: SearchEntry | undefined;
+  /** From the first probe that showed the root DSE. */
+  knowsPasswordPolicy: boolean | undefined;
   readonly #framer = new Framer();
   readonly #pending = new Map<number, Pending>();
   #lastId = 0;
@@ -72,8 +72,8 @@ export class Link {
 
   /** Asks for the root DSE. Any answer will do, even a refusal. */
   async probe(timeout: number): Promise<void> {
-    const { entries } = await this.request(PROBE, timeout);
-    this.rootDse ??= entries[0];
+    const [rootDse] = (await this.request(PROBE, timeout)).entries;
+    this.knowsPasswordPolicy ??= rootDse && honoursPasswordPolicy(rootDse);
   }
 
   /** A bind is never sent twice, so a link that has been idle is tried with something harmless first. */
@@ -139,4 +139,12 @@ export class Link {
     this.#pending.delete(message.id);
     resolve({ code, diagnostic, entries, controls: message.controls });
   }
+}
+
+/** Older OpenLDAP honours the control without listing it. Servers built on ldapjs 3 hang up on it. */
+function honoursPasswordPolicy(rootDse: SearchEntry): boolean {
+  return (
+    rootDse.texts('supportedControl').includes(Oid.PasswordPolicyControl) ||
+    rootDse.texts('objectClass').includes('OpenLDAProotDSE')
+  );
 }

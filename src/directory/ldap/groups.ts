@@ -1,8 +1,8 @@
 import type { LdapDirectoryConfig } from '../../config/directory-schema.js';
 import { escapeDnValue, trailingDcParts } from '../../wire/ldap/dn.js';
 import { allOf, anyOf, equals } from '../../wire/ldap/filter.js';
-import type { SearchEntry } from '../../wire/ldap/responses.js';
 import type { Group, Identity } from '../directory.js';
+import type { Searcher } from './searcher.js';
 
 const MEMBERS_IN_A_SEARCH = 50;
 const NAME_ATTRIBUTES = ['cn', 'sAMAccountName'];
@@ -13,8 +13,6 @@ const MEMBER_ATTRIBUTES = {
   'active-directory': { member: ['group'] },
 };
 
-type FindAll = (base: string, filter: Buffer, attributes: string[]) => Promise<SearchEntry[]>;
-
 /** Reads membership from the groups, since `memberOf` is optional, and lacks nested and primary groups. */
 export class GroupFinder {
   readonly #base: string;
@@ -23,7 +21,7 @@ export class GroupFinder {
   constructor(
     config: LdapDirectoryConfig,
     private readonly isActiveDirectory: boolean,
-    private readonly findAll: FindAll,
+    private readonly searcher: Searcher,
   ) {
     this.#base = config.group_base_dn?.text ?? domainBase(config);
     this.#memberAttributes = MEMBER_ATTRIBUTES[isActiveDirectory ? 'active-directory' : 'ldap'];
@@ -51,7 +49,7 @@ export class GroupFinder {
   }
 
   async #find(filter: Buffer): Promise<Required<Group>[]> {
-    const entries = await this.findAll(this.#base, filter, NAME_ATTRIBUTES);
+    const entries = await this.searcher.findAll(this.#base, filter, NAME_ATTRIBUTES);
     return entries.map((entry) => ({ dn: entry.dn, names: NAME_ATTRIBUTES.flatMap((name) => entry.texts(name)) }));
   }
 

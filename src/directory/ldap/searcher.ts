@@ -1,11 +1,14 @@
 import { MINUTE, SECOND } from '../../core/clock.js';
-import { ResultCode } from '../../wire/ldap/protocol.js';
+import { ANY_ENTRY } from '../../wire/ldap/filter.js';
+import { ResultCode, Scope } from '../../wire/ldap/protocol.js';
 import { encodeBind, encodeSearch, type SearchRequest } from '../../wire/ldap/requests.js';
+import type { SearchEntry } from '../../wire/ldap/responses.js';
 import { activeDirectoryReason, describeResult } from './bind.js';
 import { type Answer, type Link, PATIENCE } from './link.js';
 import type { Servers } from './servers.js';
 
 const SERVER_FAULTS: number[] = [ResultCode.Busy, ResultCode.Unavailable];
+const NO_SUCH_ENTRY: number[] = [ResultCode.NoSuchObject, ResultCode.InvalidDnSyntax, ResultCode.Referral];
 
 /** Each try with a wrong password counts towards the directory's lockout. These keep to four in half an hour. */
 const FIRST_PAUSE = 30 * SECOND;
@@ -19,8 +22,11 @@ export class Searcher {
 
   constructor(private readonly servers: Servers) {}
 
-  async search(request: SearchRequest): Promise<Answer> {
-    const operation = encodeSearch(request);
+  search(request: SearchRequest): Promise<Answer> {
+    return this.searchEncoded(encodeSearch(request));
+  }
+
+  searchEncoded(operation: Buffer): Promise<Answer> {
     const used = this.#link;
     if (!used?.isOpen) return this.#searchAnew(operation);
 
@@ -36,6 +42,23 @@ export class Searcher {
       const watch = setInterval(() => used.silentFor > PATIENCE * 0.9 && tryAnother(), PATIENCE);
       void first.then(resolve, tryAnother).finally(() => clearInterval(watch));
     });
+  }
+
+  /** One entry, or nothing if there is none that passes `filter`. */
+  async read(dn: string, attributes: string[], filter = ANY_ENTRY): Promise<SearchEntry | undefined> {
+    const answer = await this.search({ base: dn, scope: Scope.Base, sizeLimit: 1, filter, attributes });
+    return NO_SUCH_ENTRY.includes(answer.code) ? undefined : this.entriesOf(answer, dn)[0];
+  }
+
+  async findAll(base: string, filter: Buffer, attributes: string[]): Promise<SearchEntry[]> {
+    return this.entriesOf(await this.search({ base, scope: Scope.Subtree, sizeLimit: 0, filter, attributes }), base);
+  }
+
+  /** A partial answer is no answer: what is missing could change the decision. */
+  entriesOf(answer: Answer, base: string): SearchEntry[] {
+    if (answer.code === ResultCode.Success) return answer.entries;
+    const advice = NO_SUCH_ENTRY.includes(answer.code) ? '; check that it exists and that bind_dn may read it' : '';
+    throw this.servers.outage(`a search of "${base}" failed with ${describeResult(answer)}${advice}`);
   }
 
   /** A new link, bound as the read-only account. */

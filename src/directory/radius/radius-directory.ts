@@ -21,7 +21,7 @@ const LOGIN_NAMES_ONLY = 'MS-CHAPv2 and relayed EAP take only the login name, no
 /** Another RADIUS server checks the password. It cannot say who a name is, so `lookup` does, or else our records. */
 export class RadiusDirectory implements Directory {
   readonly upstream: Upstream;
-  readonly accounting: Upstream;
+  readonly #accounting: Upstream;
 
   constructor(
     readonly config: UpstreamConfig,
@@ -30,7 +30,7 @@ export class RadiusDirectory implements Directory {
     log: Log,
   ) {
     this.upstream = new Upstream(config.servers, config, log);
-    this.accounting = new Upstream(config.accounting_servers ?? config.servers.map(accountingBeside), config, log);
+    this.#accounting = new Upstream(config.accounting_servers ?? config.servers.map(accountingBeside), config, log);
   }
 
   async resolve(name: string): Promise<Identity | Denial> {
@@ -94,7 +94,7 @@ export class RadiusDirectory implements Directory {
   }
 
   async account(attributes: Attribute[], trace?: Trace): Promise<void> {
-    await this.accounting.exchange(
+    await this.#accounting.exchange(
       { code: Code.AccountingRequest, attributes: accountingAttributes(attributes) },
       trace,
     );
@@ -118,7 +118,7 @@ export class RadiusDirectory implements Directory {
 
   close(): void {
     this.upstream.close();
-    this.accounting.close();
+    this.#accounting.close();
   }
 
   /** Gives nothing where a character would turn into "?", since two passwords must not become one. */

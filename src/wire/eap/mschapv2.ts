@@ -1,7 +1,7 @@
 import { Malformed } from '../../core/errors.js';
 
 /** draft-kamath-pppext-eap-mschapv2, section 2 */
-export const MsChapOp = { Response: 2, Success: 3, Failure: 4 } as const;
+export const MsChapOp = { Response: 2, Success: 3 } as const;
 
 const LENGTH_AT = 2;
 const VALUE_SIZE_AT = 4;

@@ -51,20 +51,29 @@ export function decodeSearch(message: Message): SearchRequest {
   return { base, scope, sizeLimit, filter, attributes };
 }
 
-export function encodeSearch({ base, scope, sizeLimit, filter, attributes }: SearchRequest): Buffer {
+export function encodeSearch({ filter, ...rest }: SearchRequest): Buffer {
+  return prepareSearch(rest)(filter);
+}
+
+/** For a search that is made again and again with only its filter changed. */
+export function prepareSearch({
+  base,
+  scope,
+  sizeLimit,
+  attributes,
+}: Omit<SearchRequest, 'filter'>): (filter: Buffer) => Buffer {
   const neverDereferenceAliases = integer(0, Tag.Enumerated);
   const noTimeLimit = integer(0);
-  return element(
-    Op.SearchRequest,
+  const before = Buffer.concat([
     octets(base),
     integer(scope, Tag.Enumerated),
     neverDereferenceAliases,
     integer(sizeLimit),
     noTimeLimit,
     FALSE,
-    filter,
-    element(Tag.Sequence, ...attributes.map((name) => octets(name))),
-  );
+  ]);
+  const after = element(Tag.Sequence, ...attributes.map((name) => octets(name)));
+  return (filter) => element(Op.SearchRequest, before, filter, after);
 }
 
 /** The attribute that a Compare request tests. */

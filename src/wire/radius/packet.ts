@@ -35,7 +35,6 @@ export const Type = {
   AccountingSessionTime: 46,
   ChapChallenge: 60,
   ArapPassword: 70,
-  Prompt: 76,
   EapMessage: 79,
   MessageAuthenticator: 80,
 } as const;

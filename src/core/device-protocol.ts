@@ -113,8 +113,12 @@ export function offlineText(display: string): string {
   return `sallyport-offline-v1\n${display}`;
 }
 
-/** Eight digits, by the truncation of RFC 4226 section 5.3. */
 export function offlineCodeFrom(mac: Uint8Array): string {
+  return codeFrom(mac, 8);
+}
+
+/** Truncates an HMAC-SHA-1 by RFC 4226 section 5.3. */
+export function codeFrom(mac: Uint8Array, digits: number): string {
   const view = new DataView(mac.buffer, mac.byteOffset, mac.byteLength);
-  return String((view.getUint32(view.getUint8(19) & 0x0f) & 0x7fffffff) % 100_000_000).padStart(8, '0');
+  return String((view.getUint32(view.getUint8(19) & 0x0f) & 0x7fffffff) % 10 ** digits).padStart(digits, '0');
 }

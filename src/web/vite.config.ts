@@ -1,7 +1,17 @@
-import { defineConfig } from 'vite';
+import { readFileSync } from 'node:fs';
+import { defineConfig, type Plugin } from 'vite';
+
+const HEAD = readFileSync(new URL('common/head.html', import.meta.url), 'utf8');
+
+/** Runs first, so that the files which the head names are bundled. */
+const sharedHead: Plugin = {
+  name: 'shared-head',
+  transformIndexHtml: { order: 'pre', handler: (html) => html.replace('<!-- common/head.html -->', HEAD) },
+};
 
 export default defineConfig({
   logLevel: 'warn',
+  plugins: [sharedHead],
   build: {
     outDir: '../../dist/web',
     emptyOutDir: true,

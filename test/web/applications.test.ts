@@ -272,7 +272,10 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       await fill(computer, { 'Current password': owner.password, ...newPassword('a changed password', 'a slip') });
       await press(computer, 'Save');
       await alert(computer, 'passwords differ');
-      await fill(computer, newPassword('a changed password'));
+      await press(computer, 'Cancel');
+      await press(computer, 'Change password');
+      await fill(computer, { 'Current password': owner.password, ...newPassword('a changed password') });
+      expect(await computer.getByRole('alert').count()).toBe(0);
       await press(computer, 'Save');
       await computer.getByText('Your new password is saved').waitFor();
       expect((await web.login(owner.name, `a changed password,${owner.next()}`)).code).toBe('Access-Accept');

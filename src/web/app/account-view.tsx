@@ -5,9 +5,10 @@ import { answerText, type Decision, type Display, type OpenRequest } from '../..
 import type { PasskeyRequest } from '../../core/web-api.js';
 import { isRefusal } from '../common/api.js';
 import { Button, Card, Confirm, Notice } from '../common/components.js';
-import { useAction, useNow } from '../common/hooks.js';
+import { useNow } from '../common/hooks.js';
 import { signWithPasskey } from '../common/passkeys.js';
-import { type Account, clientOf, codeAt, deleteAccount, toBase64Url } from './accounts.js';
+import { type Account, clientOf, codeAt, deleteAccount } from './accounts.js';
+import { toBase64Url } from './base64url.js';
 import { useInbox, type Watched } from './inbox.js';
 import { NoticeCard } from './notice-card.js';
 import { Notifications } from './notifications.js';
@@ -35,7 +36,6 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
   const now = useNow() + account.skew;
   const [result, setResult] = useState<{ text: string; isGood: boolean; until: number }>();
   const [isRemoving, setRemoving] = useState(false);
-  const removal = useAction();
   const requests = inbox?.requests ?? [];
 
   async function answer(request: OpenRequest, decision: Decision, number?: number): Promise<void> {
@@ -90,7 +90,7 @@ export function AccountView({ account, onRemoved }: { account: Account; onRemove
         {connection !== 'removed' && <Code account={account} now={now} />}
         {inbox && <Notifications client={client} vapidKey={inbox.vapid_key} />}
         {isRemoving ? (
-          <Confirm verb="Remove" action={removal} onConfirm={remove} onCancel={() => setRemoving(false)}>
+          <Confirm verb="Remove" onSubmit={remove} onCancel={() => setRemoving(false)}>
             {connection === 'removed'
               ? 'Its keys will be deleted.'
               : `This device will stop working for ${account.user}.`}

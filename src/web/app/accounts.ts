@@ -1,5 +1,6 @@
 import { DeviceClient, type Platform } from '../../core/device-client.js';
-import { offlineCodeFrom, offlineText } from '../../core/device-protocol.js';
+import { codeFrom, offlineCodeFrom, offlineText } from '../../core/device-protocol.js';
+import { fromBase64Url, toBase64Url } from './base64url.js';
 
 /** One pairing. Neither key can be read out of the browser, even by this code. */
 export interface Account {
@@ -54,28 +55,16 @@ export function clientOf({ signingKey, device, skew }: Account): DeviceClient {
   return Object.assign(new DeviceClient(platformOf(signingKey), device), { skew });
 }
 
-/** RFC 4226 section 5.3, with the time step of RFC 6238 as the counter. */
+/** RFC 6238 */
 export async function codeAt({ codeKey }: Account, step: number): Promise<string> {
   const counter = new DataView(new ArrayBuffer(8));
   counter.setBigUint64(0, BigInt(step));
-  const mac = new DataView(await crypto.subtle.sign('HMAC', codeKey, counter));
-  return String((mac.getUint32(mac.getUint8(19) & 0x0f) & 0x7fffffff) % 1_000_000).padStart(6, '0');
+  return codeFrom(new Uint8Array(await crypto.subtle.sign('HMAC', codeKey, counter)), 6);
 }
 
 export async function offlineCodeFor({ codeKey }: Account, display: string): Promise<string> {
   const mac = await crypto.subtle.sign('HMAC', codeKey, new TextEncoder().encode(offlineText(display)));
   return offlineCodeFrom(new Uint8Array(mac));
-}
-
-export function toBase64Url(bytes: ArrayBuffer): string {
-  return btoa(String.fromCharCode(...new Uint8Array(bytes)))
-    .replaceAll('+', '-')
-    .replaceAll('/', '_')
-    .replaceAll('=', '');
-}
-
-export function fromBase64Url(text: string): Uint8Array<ArrayBuffer> {
-  return Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (character) => character.charCodeAt(0));
 }
 
 function platformOf(key: CryptoKey): Platform {

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
-import { Button, Confirm, Form, When } from '../common/components.js';
+import { Button, Confirm, Facts, Form, When } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
 import { closeNotification } from './notifications.js';
 
@@ -23,18 +23,9 @@ export function NoticeCard({ notice, onAnswer }: Props): VNode {
         Did you log in to <bdi>{application}</bdi>?
       </h2>
       <p class="soft">This login was let in without a second factor.</p>
-      <dl>
-        <dt>User</dt>
-        <dd dir="auto">{user}</dd>
-        <dt>From</dt>
-        <dd dir="auto">{source}</dd>
-        <dt>Time</dt>
-        <dd>
-          <When time={time} />
-        </dd>
-      </dl>
+      <Facts of={{ User: user, From: source, Time: <When time={time} /> }} />
       {isReporting ? (
-        <Confirm verb="Report" action={action} onConfirm={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
+        <Confirm verb="Report" onSubmit={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
           This alerts your administrator. Until they have looked into it, you will log in with codes.
         </Confirm>
       ) : (

@@ -3,7 +3,7 @@ import { useEffect, useState } from 'preact/hooks';
 import { type DeviceClient, ServerRefusal } from '../../core/device-client.js';
 import type { Subscription } from '../../core/device-protocol.js';
 import { Button, Notice } from '../common/components.js';
-import { fromBase64Url, toBase64Url } from './accounts.js';
+import { fromBase64Url, toBase64Url } from './base64url.js';
 
 const isSupported = 'PushManager' in window && 'Notification' in window && 'serviceWorker' in navigator;
 const INSTEAD = 'Open this app yourself when you log in.';

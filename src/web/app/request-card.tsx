@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Decision, Display, OpenRequest } from '../../core/device-protocol.js';
-import { Button, Confirm, Field, Form } from '../common/components.js';
+import { Button, Confirm, Facts, Field, Form } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
 import { DetailList } from './details.js';
 import { closeNotification } from './notifications.js';
@@ -32,18 +32,9 @@ export function RequestCard({ request, now, onAnswer }: Props): VNode {
         {details ? 'Do you approve this for' : 'Are you logging in to'} <bdi>{application}</bdi>?
       </h2>
       {details && <DetailList details={details} />}
-      <dl>
-        <dt>User</dt>
-        <dd dir="auto">{user}</dd>
-        <dt>From</dt>
-        <dd dir="auto">{source}</dd>
-        <dt>Time</dt>
-        <dd>{new Date(time).toLocaleTimeString()}</dd>
-        <dt>Expires</dt>
-        <dd>in {left} s</dd>
-      </dl>
+      <Facts of={{ User: user, From: source, Time: new Date(time).toLocaleTimeString(), Expires: `in ${left} s` }} />
       {isReporting ? (
-        <Confirm verb="Report" action={action} onConfirm={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
+        <Confirm verb="Report" onSubmit={() => onAnswer('fraud')} onCancel={() => setReporting(false)}>
           This denies the request and alerts your administrator. Until they have looked into it, you will log in with
           codes.
         </Confirm>

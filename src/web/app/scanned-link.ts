@@ -1,5 +1,5 @@
 import { type Details, type Display, OFFLINE_LINK, SCAN_LINK } from '../../core/device-protocol.js';
-import { fromBase64Url } from './accounts.js';
+import { fromBase64Url } from './base64url.js';
 
 export interface Scanned {
   kind: 'login' | 'offline';

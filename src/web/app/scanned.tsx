@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { Button, Card, Notice, Page } from '../common/components.js';
+import { Button, Card, Facts, Notice, Page } from '../common/components.js';
 import { useAction, useNow } from '../common/hooks.js';
 import { type Account, clientOf, offlineCodeFor } from './accounts.js';
 import { DetailList } from './details.js';
@@ -74,12 +74,7 @@ function OfflineCode(props: Props): VNode {
           Do you approve this for <bdi>{offer.application}</bdi>?
         </h2>
         <DetailList details={offer.details} />
-        <dl>
-          <dt>User</dt>
-          <dd dir="auto">{offer.user}</dd>
-          <dt>Expires</dt>
-          <dd>in {left} s</dd>
-        </dl>
+        <Facts of={{ User: offer.user, Expires: `in ${left} s` }} />
         <Notice>{action.error}</Notice>
         {code ? (
           <div class="centred" role="status">

@@ -1,6 +1,6 @@
-import type { ComponentChildren, ComponentProps, VNode } from 'preact';
+import { type ComponentChildren, type ComponentProps, Fragment, type VNode } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
-import type { Action } from './hooks.js';
+import { type Action, useAction } from './hooks.js';
 import icon from './icon.svg';
 
 interface Parent {
@@ -92,29 +92,59 @@ export function Button(props: ComponentProps<'button'>): VNode {
   return <button type="button" {...props} />;
 }
 
-interface ConfirmProps extends Parent {
-  verb: string;
-  action: Action;
-  onConfirm(): Promise<unknown>;
+interface ChangeFormProps extends Parent {
+  verb?: string;
+  /** The focus then starts on Cancel. */
+  isDangerous?: boolean;
+  onSubmit(values: Record<string, string>): Promise<unknown>;
   onCancel(): void;
 }
 
-/** Asks before something that cannot be undone. The focus starts on the safe answer. */
-export function Confirm({ verb, action, onConfirm, onCancel, children }: ConfirmProps): VNode {
+/** A form that can be cancelled. Its error goes with it, and is not there when it is next opened. */
+export function ChangeForm({ verb = 'Save', isDangerous, onSubmit, onCancel, children }: ChangeFormProps): VNode {
+  const action = useAction();
   const cancel = useRef<HTMLButtonElement>(null);
-  useEffect(() => cancel.current?.focus(), []);
+  useEffect(() => {
+    if (isDangerous) cancel.current?.focus();
+  }, [isDangerous]);
   return (
-    <Form action={action} onSubmit={onConfirm}>
-      <p role="alert">{children}</p>
+    <Form action={action} onSubmit={onSubmit}>
+      {children}
       <div class="pair">
         <button ref={cancel} type="button" onClick={onCancel}>
           Cancel
         </button>
-        <Button type="submit" class="danger">
+        <Button type="submit" class={isDangerous ? 'danger' : 'primary'}>
           {verb}
         </Button>
       </div>
     </Form>
+  );
+}
+
+/** Asks before something that cannot be undone. */
+export function Confirm({ children, ...form }: Omit<ChangeFormProps, 'isDangerous'> & { verb: string }): VNode {
+  return (
+    <ChangeForm {...form} isDangerous>
+      <p role="alert">{children}</p>
+    </ChangeForm>
+  );
+}
+
+/** Leaves out each term that has no value. */
+export function Facts({ of }: { of: Record<string, ComponentChildren> }): VNode {
+  const known = Object.entries(of).filter(([, value]) => value);
+  return (
+    <dl>
+      {known.map(([term, value]) => (
+        <Fragment key={term}>
+          <dt>{term}</dt>
+          <dd>
+            <bdi>{value}</bdi>
+          </dd>
+        </Fragment>
+      ))}
+    </dl>
   );
 }
 

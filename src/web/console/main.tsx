@@ -3,7 +3,7 @@ import { useEffect, useState } from 'preact/hooks';
 import type { Caller } from '../../core/admin-api.js';
 import { call, explain, isRefusal } from '../common/api.js';
 import { Page } from '../common/components.js';
-import { Login } from '../portal/login.js';
+import { Login } from '../common/login.js';
 import { CONSOLE_API, SESSION_ENDED } from './api.js';
 import { Shell } from './shell.js';
 

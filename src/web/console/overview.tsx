@@ -3,9 +3,10 @@ import type { Overview as Counts } from '../../core/admin-api.js';
 import { MINUTE } from '../../core/clock.js';
 import { Card } from '../common/components.js';
 import { Bar, LoginChart, Ring } from './charts.js';
+import { ChoiceFilter, RealmFilter } from './filters.js';
 import { Health } from './health.js';
 import { useLoaded } from './loading.js';
-import { ChoiceFilter, Pending, Prose, RealmFilter } from './parts.js';
+import { Pending, Prose } from './parts.js';
 import { type Query, withQuery } from './route.js';
 
 const PERIODS = { 1: 'Last 24 hours', 7: 'Last 7 days', 30: 'Last 30 days' };

@@ -87,7 +87,7 @@ function Entry({ record, showsUser }: { record: ExplainedRecord; showsUser?: boo
         {new Date(time).toLocaleString([], { dateStyle: 'medium', timeStyle: 'medium' })}
       </time>
       <Badge is={RESULTS[result] ?? [result, 'soft']} />
-      {showsUser && <span class="who">{user && <UserLink name={user} realm={realm} />}</span>}
+      {showsUser && <span>{user && <UserLink name={user} realm={realm} />}</span>}
       <div class="story">
         <p>
           <Prose text={meaning} />{' '}

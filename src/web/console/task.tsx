@@ -1,7 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { Button, Form } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
+import { Button, ChangeForm } from '../common/components.js';
 import { useSession } from './session.js';
 
 interface OpenerProps {
@@ -49,7 +48,6 @@ export function Task(props: TaskProps): VNode {
 
 function TaskForm({ verb, isDangerous, perform, close, children }: TaskProps & { close(): void }): VNode {
   const { noteChange } = useSession();
-  const action = useAction();
   const [result, setResult] = useState<VNode>();
   const shown = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => shown.current?.focus(), [result]);
@@ -73,14 +71,8 @@ function TaskForm({ verb, isDangerous, perform, close, children }: TaskProps & {
     );
   }
   return (
-    <Form action={action} onSubmit={submit}>
+    <ChangeForm verb={verb} isDangerous={isDangerous} onSubmit={submit} onCancel={close}>
       {children}
-      <div class="pair">
-        <Button onClick={close}>Cancel</Button>
-        <Button type="submit" class={isDangerous ? 'danger' : 'primary'}>
-          {verb}
-        </Button>
-      </div>
-    </Form>
+    </ChangeForm>
   );
 }

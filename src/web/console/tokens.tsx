@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
 import type { TokenView } from '../../core/admin-views.js';
 import { Card, When } from '../common/components.js';
+import { ChoiceFilter, RealmFilter, TextFilter } from './filters.js';
 import { useList } from './loading.js';
-import { Badge, ChoiceFilter, ListEnd, RealmFilter, Table, TextFilter, UserLink } from './parts.js';
+import { Badge, ListEnd, Table, UserLink } from './parts.js';
 import type { Query } from './route.js';
 import { can, reachesEveryone, useSession } from './session.js';
 import { Opener } from './task.js';

@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { UserDetail } from '../../core/admin-views.js';
 import { SECOND } from '../../core/clock.js';
 import { explain, isRefusal } from '../common/api.js';
-import { Card, Notice, When } from '../common/components.js';
+import { Card, Facts, Notice, When } from '../common/components.js';
 import { api } from './api.js';
 import { Factors } from './factors.js';
 import { useLoaded } from './loading.js';
@@ -105,7 +105,7 @@ function inPlainWords(user: UserDetail): ComponentChildren {
 }
 
 function Details({ user }: { user: UserDetail }): VNode {
-  const facts = Object.entries({
+  const facts = {
     Name: user.display_name,
     Mail: user.email,
     Phone: user.phone,
@@ -116,19 +116,10 @@ function Details({ user }: { user: UserDetail }): VNode {
     PIN: user.pin && { set: 'Set', due: 'Asked for at the next login' }[user.pin],
     Expires: user.expires && <When time={user.expires} />,
     Added: user.created && <When time={user.created} withClock={false} />,
-  });
+  };
   return (
     <Card title="Details">
-      <dl>
-        {facts
-          .filter(([, value]) => value)
-          .flatMap(([term, value]) => [
-            <dt key={term}>{term}</dt>,
-            <dd key={`${term} value`}>
-              <bdi>{value}</bdi>
-            </dd>,
-          ])}
-      </dl>
+      <Facts of={facts} />
     </Card>
   );
 }

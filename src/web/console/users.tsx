@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
 import type { UserView } from '../../core/admin-views.js';
 import { Card } from '../common/components.js';
+import { ChoiceFilter, RealmFilter, TextFilter } from './filters.js';
 import { useList } from './loading.js';
-import { Badge, ChoiceFilter, ListEnd, RealmFilter, Table, TextFilter, UserLink } from './parts.js';
+import { Badge, ListEnd, Table, UserLink } from './parts.js';
 import type { Query } from './route.js';
 import { useSession } from './session.js';
 import { choicesOf, factorName, STANDINGS } from './words.js';

@@ -1,9 +1,8 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { OwnAddress } from '../../core/web-api.js';
-import { Button, Card, Field, Form } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
-import type { Change } from './authenticators.js';
+import { Button, Card, ChangeForm, Field } from '../common/components.js';
+import type { Change } from './change.js';
 
 const NAMES = { phone: 'phone number', email: 'mail address' };
 
@@ -24,7 +23,6 @@ export function Addresses({ addresses, change }: { addresses: OwnAddress[]; chan
 
 function Address({ own: { kind, address }, change }: { own: OwnAddress; change: Change }): VNode {
   const [step, setStep] = useState<{ offer?: string; to?: string }>();
-  const action = useAction();
   if (!step) {
     return (
       <div class="row">
@@ -44,7 +42,7 @@ function Address({ own: { kind, address }, change }: { own: OwnAddress; change: 
     });
   };
   return (
-    <Form action={action} onSubmit={submit}>
+    <ChangeForm verb={offer ? 'Confirm' : 'Send a code'} onSubmit={submit} onCancel={() => setStep(undefined)}>
       {offer ? (
         <Field
           key="code"
@@ -63,12 +61,6 @@ function Address({ own: { kind, address }, change }: { own: OwnAddress; change: 
           isFirst
         />
       )}
-      <div class="pair">
-        <Button onClick={() => setStep(undefined)}>Cancel</Button>
-        <Button type="submit" class="primary">
-          {offer ? 'Confirm' : 'Send a code'}
-        </Button>
-      </div>
-    </Form>
+    </ChangeForm>
   );
 }

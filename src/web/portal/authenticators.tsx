@@ -1,11 +1,9 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Account, Authenticator } from '../../core/web-api.js';
-import { Button, Card, Confirm, Field, Form, When } from '../common/components.js';
+import { Button, Card, ChangeForm, Confirm, Field, Form, When } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
-
-/** Calls the portal's API, then shows the account as it now is. */
-export type Change = <Result>(method: string, route: string, content?: object) => Promise<Result>;
+import type { Change } from './change.js';
 
 const KINDS: Record<Authenticator['kind'], string> = {
   push: 'Approves with a tap',
@@ -58,35 +56,29 @@ function Entry({
 }): VNode {
   const { serial, kind, state, label, last_used } = authenticator;
   const [mode, setMode] = useState<'show' | 'rename' | 'remove' | 'resync' | 'resynced'>('show');
-  const action = useAction();
   const name = label ?? `Token ${serial}`;
   const route = `authenticators/${encodeURIComponent(serial)}`;
   const close = (): void => setMode('show');
 
   if (mode === 'remove') {
     return (
-      <Confirm verb="Remove" action={action} onConfirm={() => change('DELETE', route)} onCancel={close}>
+      <Confirm verb="Remove" onSubmit={() => change('DELETE', route)} onCancel={close}>
         Remove <bdi>{name}</bdi>? It stops working at once.
       </Confirm>
     );
   }
   if (mode === 'rename') {
     return (
-      <Form action={action} onSubmit={(values) => change('PUT', route, values).then(close)}>
+      <ChangeForm onSubmit={(values) => change('PUT', route, values).then(close)} onCancel={close}>
         <Field label="New name" name="label" defaultValue={label ?? ''} maxLength={60} isFirst />
-        <div class="pair">
-          <Button onClick={close}>Cancel</Button>
-          <Button type="submit" class="primary">
-            Save
-          </Button>
-        </div>
-      </Form>
+      </ChangeForm>
     );
   }
   if (mode === 'resync') {
     return (
-      <Form
-        action={action}
+      <ChangeForm
+        verb="Resynchronise"
+        onCancel={close}
         onSubmit={(values) => change('POST', `${route}/resync`, values).then(() => setMode('resynced'))}
       >
         <p>
@@ -94,13 +86,7 @@ function Entry({
         </p>
         <Field label="First code" name="first" inputMode="numeric" maxLength={12} isFirst />
         <Field label="Next code" name="second" inputMode="numeric" maxLength={12} />
-        <div class="pair">
-          <Button onClick={close}>Cancel</Button>
-          <Button type="submit" class="primary">
-            Resynchronise
-          </Button>
-        </div>
-      </Form>
+      </ChangeForm>
     );
   }
   return (

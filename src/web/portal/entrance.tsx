@@ -4,7 +4,7 @@ import type { RecoveryWays } from '../../core/web-api.js';
 import { call } from '../common/api.js';
 import { Button, Card, Field, Form, Notice, Page } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
-import { Login } from './login.js';
+import { Login } from '../common/login.js';
 import { NewPasswordFields, newPasswordIn } from './password.js';
 import { AnswerFields, answersIn } from './recovery-answers.js';
 

@@ -1,22 +1,18 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Account, RecentLogin } from '../../core/web-api.js';
+import type { Account } from '../../core/web-api.js';
 import { call, explain, isRefusal } from '../common/api.js';
-import { Button, Card, Notice, Page, When } from '../common/components.js';
+import { Button, Notice, Page } from '../common/components.js';
 import { useAction, useLinkKey } from '../common/hooks.js';
 import { Addresses } from './addresses.js';
-import { Authenticators, type Change } from './authenticators.js';
+import { Authenticators } from './authenticators.js';
+import type { Change } from './change.js';
 import { Entrance, Reset } from './entrance.js';
 import { Password } from './password.js';
 import { Pin } from './pin.js';
+import { RecentLogins } from './recent-logins.js';
 import { RecoveryAnswers } from './recovery-answers.js';
 import { RecoveryCodes } from './recovery-codes.js';
-
-const OUTCOMES: Record<RecentLogin['outcome'], string> = {
-  accepted: 'Accepted',
-  denied: 'Refused',
-  reported: 'Reported',
-};
 
 const fetchAccount = (): Promise<Account> => call('GET', '/portal/api/account');
 
@@ -78,22 +74,7 @@ function Portal(): VNode {
       <Pin state={account.pin} change={change} />
       <RecoveryCodes left={account.recovery_codes} change={change} />
       <RecoveryAnswers account={account} change={change} />
-      <Card title="Recent logins">
-        <p class="soft">If one of these was not you, change your password and tell your help desk.</p>
-        <ul class="list">
-          {account.logins.map(({ id, application, time, source, outcome }) => (
-            <li key={id} class="row">
-              <div>
-                <strong>{application}</strong>
-                <p class="soft">
-                  <When time={time} /> from <bdi>{source}</bdi>
-                </p>
-              </div>
-              <span class={outcome === 'accepted' ? 'good' : 'bad'}>{OUTCOMES[outcome]}</span>
-            </li>
-          ))}
-        </ul>
-      </Card>
+      <RecentLogins logins={account.logins} />
     </Page>
   );
 }

@@ -1,12 +1,10 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { Button, Card, Field, Form, Notice } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
-import type { Change } from './authenticators.js';
+import { Button, Card, ChangeForm, Field, Notice } from '../common/components.js';
+import type { Change } from './change.js';
 
 export function Password({ change }: { change: Change }): VNode {
   const [mode, setMode] = useState<'show' | 'edit' | 'saved'>('show');
-  const action = useAction();
   const save = async (values: Record<string, string>): Promise<void> => {
     await change('PUT', 'password', { current: values.current, password: newPasswordIn(values) });
     setMode('saved');
@@ -15,16 +13,10 @@ export function Password({ change }: { change: Change }): VNode {
     <Card title="Password">
       <Notice tone="good">{mode === 'saved' && 'Your new password is saved.'}</Notice>
       {mode === 'edit' ? (
-        <Form action={action} onSubmit={save}>
+        <ChangeForm onSubmit={save} onCancel={() => setMode('show')}>
           <Field label="Current password" name="current" type="password" autocomplete="current-password" isFirst />
           <NewPasswordFields />
-          <div class="pair">
-            <Button onClick={() => setMode('show')}>Cancel</Button>
-            <Button type="submit" class="primary">
-              Save
-            </Button>
-          </div>
-        </Form>
+        </ChangeForm>
       ) : (
         <Button onClick={() => setMode('edit')}>Change password</Button>
       )}

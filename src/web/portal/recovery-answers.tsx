@@ -1,14 +1,12 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Account } from '../../core/web-api.js';
-import { Button, Card, Confirm, Field, Form, Notice } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
-import type { Change } from './authenticators.js';
+import { Button, Card, ChangeForm, Confirm, Field, Notice } from '../common/components.js';
+import type { Change } from './change.js';
 
 export function RecoveryAnswers({ account, change }: { account: Account; change: Change }): VNode | null {
   const { recovery_questions: questions, has_recovery_answers: hasAnswers } = account;
   const [mode, setMode] = useState<'show' | 'edit' | 'remove' | 'saved'>('show');
-  const action = useAction();
   if (questions.length === 0) return null;
   const save = async (answers: string[]): Promise<void> => {
     await change('PUT', 'recovery-answers', { answers });
@@ -22,18 +20,12 @@ export function RecoveryAnswers({ account, change }: { account: Account; change:
       </p>
       <Notice tone="good">{mode === 'saved' && 'Your answers are saved.'}</Notice>
       {mode === 'edit' ? (
-        <Form action={action} onSubmit={(values) => save(answersIn(values, questions))}>
+        <ChangeForm onSubmit={(values) => save(answersIn(values, questions))} onCancel={() => setMode('show')}>
           <p class="soft">Choose answers that nobody can look up. Capitals, spaces and punctuation do not count.</p>
           <AnswerFields questions={questions} isFirst />
-          <div class="pair">
-            <Button onClick={() => setMode('show')}>Cancel</Button>
-            <Button type="submit" class="primary">
-              Save
-            </Button>
-          </div>
-        </Form>
+        </ChangeForm>
       ) : mode === 'remove' ? (
-        <Confirm verb="Remove" action={action} onConfirm={() => save([])} onCancel={() => setMode('show')}>
+        <Confirm verb="Remove" onSubmit={() => save([])} onCancel={() => setMode('show')}>
           You will no longer be able to reset your password by answering.
         </Confirm>
       ) : (

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { Button, Card, Confirm, Form, Notice } from '../common/components.js';
 import { useAction } from '../common/hooks.js';
-import type { Change } from './authenticators.js';
+import type { Change } from './change.js';
 
 export function RecoveryCodes({ left, change }: { left: number; change: Change }): VNode {
   const [codes, setCodes] = useState<string[]>();
@@ -39,7 +39,7 @@ export function RecoveryCodes({ left, change }: { left: number; change: Change }
     <Card title="Recovery codes">
       <p class="soft">Each stands in for your authenticator once, if you lose it. You have {left || 'none'}.</p>
       {isAsking ? (
-        <Confirm verb="Replace" action={action} onConfirm={make} onCancel={() => setAsking(false)}>
+        <Confirm verb="Replace" onSubmit={make} onCancel={() => setAsking(false)}>
           The codes that you have now will stop working.
         </Confirm>
       ) : (

@@ -1,10 +1,10 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import type { PortalStep } from '../../core/web-api.js';
-import { call } from '../common/api.js';
-import { Button, Card, Field, Form, Notice, Page } from '../common/components.js';
-import { useAction } from '../common/hooks.js';
-import { signWithPasskey } from '../common/passkeys.js';
+import { call } from './api.js';
+import { Button, Card, Field, Form, Notice, Page } from './components.js';
+import { useAction } from './hooks.js';
+import { signWithPasskey } from './passkeys.js';
 
 type Prompt = Extract<PortalStep, { status: 'challenge' }>;
 

@@ -260,6 +260,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
 
     await perform(admin, 'Fallback', 'Allow');
     await see(admin, 'Fallback by text message');
+    await perform(admin, 'Fallback', 'Allow', { 'Number or address': '+15555550111' });
+    await see(admin, 'Codes now go to +15555550111.');
   });
 
   it('logs out', async () => {

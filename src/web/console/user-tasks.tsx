@@ -139,7 +139,7 @@ export function AssignToken({ name, send, realm }: About & { realm?: string }): 
 export function Fallback({ name, send }: About): VNode {
   async function perform({ channel, until, to }: Record<string, string>): Promise<string | VNode> {
     const user = await send<UserView>('PUT', '/fallback', { channel, until, to: to?.trim() || undefined });
-    return outcome(`Codes now go to ${channel === 'email' ? user.code_email : user.code_phone}.`, user.warning);
+    return outcome(`Codes now go to ${user.fallback_to}.`, user.warning);
   }
   return (
     <Task label="Fallback" title={`Fallback for ${name}`} verb="Allow" perform={perform}>

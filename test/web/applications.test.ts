@@ -1,4 +1,5 @@
 import { afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { setRole } from '../../src/admin/roles.js';
 import { setUser } from '../../src/admin/users.js';
 import { qrImage } from '../../src/gateways/http/qr-image.js';
 import { ACCEPTED } from '../support/push-site.js';
@@ -32,9 +33,9 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
     for (const [label, value] of Object.entries(fields)) await page.getByLabel(label, { exact: true }).fill(value);
   }
 
-  async function givePassword(page, { name, password }) {
+  async function givePassword(page, { name, password }, path = '/portal/') {
     await page.context().clearCookies();
-    await page.goto(`${web.origin}/portal/`);
+    await page.goto(web.origin + path);
     await fill(page, { 'User name': name, Password: password });
     await press(page, 'Continue');
   }
@@ -58,6 +59,21 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       await givePassword(page, holder);
       await heading(page, `Second factors of ${holder.name}`);
       expect((await web.records(holder)).at(-1)).toMatchObject({ result: 'accepted', factor: 'passkey' });
+    });
+
+    it('logs in to the console, but only someone who has a role', async () => {
+      await givePassword(page, holder, '/console/');
+      await alert(page, 'did not work');
+      expect((await web.reasons(holder)).at(-1)).toBe('no_role');
+
+      await setRole(web.admin, holder.name, { role: 'read-only' });
+      await press(page, 'Continue');
+      await heading(page, 'Overview');
+      expect((await web.records(holder)).at(-1)).toMatchObject({
+        application: 'Sallyport (console)',
+        result: 'accepted',
+        factor: 'passkey',
+      });
     });
 
     it("logs in through the API from the application's page, and from no other", async () => {

@@ -141,6 +141,15 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     await reader.close();
   });
 
+  it("ends a user's sessions, and leaves their second factor", async () => {
+    await open(admin, 'users/bob');
+    await perform(admin, 'End sessions', 'End');
+    await see(admin, 'sessions_revoked');
+    await see(admin, 'Nothing here stops a login.');
+    await open(desk, 'log');
+    await see(desk, 'Your session has ended.');
+  });
+
   it('imports tokens after a dry run, listing bad lines and asking for what is missing', async () => {
     await open(admin, 'tokens');
     await press(admin, 'Import');

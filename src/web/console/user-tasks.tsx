@@ -187,6 +187,18 @@ function StatusFields(): VNode {
   );
 }
 
+export function EndSessions({ name, send }: About): VNode {
+  const perform = (): Promise<string> => send('POST', '/revoke').then(() => `Ended the sessions of ${name}.`);
+  return (
+    <Task label="End sessions" title={`End the sessions of ${name}`} verb="End" isDangerous perform={perform}>
+      <p>
+        This ends their portal and console sessions, remembered logins, tickets and enrolment links. Their second
+        factors stay, and so does a VPN connection that is already up.
+      </p>
+    </Task>
+  );
+}
+
 export function Reset({ name, send }: About): VNode {
   const perform = (): Promise<string> => send('POST', '/reset').then(() => `${name} has no second factor now.`);
   return (

@@ -10,7 +10,17 @@ import { Badge, Pending } from './parts.js';
 import { RecordList, useLog } from './records.js';
 import { path, withQuery } from './route.js';
 import { can, useSession } from './session.js';
-import { AssignToken, BypassCode, ChangeStatus, Enrol, Fallback, Reset, Unlock, type UserApi } from './user-tasks.js';
+import {
+  AssignToken,
+  BypassCode,
+  ChangeStatus,
+  EndSessions,
+  Enrol,
+  Fallback,
+  Reset,
+  Unlock,
+  type UserApi,
+} from './user-tasks.js';
 import { Verification } from './verification.js';
 import { counted, STANDINGS } from './words.js';
 
@@ -53,6 +63,7 @@ export function User({ name, realm }: { name: string; realm?: string }): VNode {
                   <AssignToken {...about} realm={realm} />
                   <Fallback {...about} />
                   {can(caller, 'write') && <ChangeStatus {...about} />}
+                  {user && <EndSessions {...about} />}
                   {user && <Reset {...about} />}
                 </div>
               )}

@@ -158,6 +158,14 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     await see(admin, /^Line 3: /);
     await review(admin, 'console-import');
 
+    await choose('legacy.csv', Buffer.from(`username,secret\njürgen,${newSecret()}\n`, 'latin1'));
+    await press(admin, 'Check the file');
+    await see(admin, /^Line 2: .*name its encoding/);
+    await admin.getByText(/^Options/).click();
+    await admin.getByLabel('Text encoding').fill('windows-1252');
+    await press(admin, 'Check the file');
+    await see(admin, 'Nothing is imported yet.');
+
     await choose('unclear.csv', `serial,secret\nA1,${'ABCDEF23'.repeat(5)}\n`);
     await press(admin, 'Check the file');
     await admin.getByLabel('The secrets are in').selectOption('hex');
@@ -172,6 +180,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     });
     await choose('tokens.pskc', pskc);
     await press(admin, 'Check the file');
+    await see(admin, 'encrypted with a passphrase. Fill in the option below.');
+    await review(admin, 'console-import-options');
     await admin.getByLabel('Passphrase').fill(passphrase);
     await press(admin, 'Check the file');
     await press(admin, 'Import 1 token');

@@ -12,31 +12,14 @@ import { counted } from './words.js';
 
 /** In Base64 this just fits the server's limit on a request. */
 const MAX_MEGABYTES = 25;
-
-/** A refusal names the command line's option for what the file needs. Each becomes a field here. */
-const QUESTIONS: [RegExp, VNode][] = [
-  [/; give --key/, <Field key="key" label="Key, in hexadecimal" name="key" type="password" isFirst />],
-  [/; give --passphrase/, <Field key="passphrase" label="Passphrase" name="passphrase" type="password" isFirst />],
-  [
-    /; give --seed-encoding/,
-    <Select
-      key="seeds"
-      label="The secrets are in"
-      name="seed_encoding"
-      required
-      choices={{ '': 'Choose…', hex: 'Hexadecimal', base32: 'Base32' }}
-    />,
-  ],
-  [/; give --user/, <Field key="user" label="User who gets the token" name="user" required={false} />],
-  [/name its encoding/, <Field key="encoding" label="Encoding, such as windows-1252" name="encoding" isFirst />],
-];
+const SEED_ENCODINGS = { '': 'Whichever fits', hex: 'Hexadecimal', base32: 'Base32' };
 
 /** A dry run comes first, and again after any change to the form. */
 export function TokenImport({ close }: { close(): void }): VNode {
   const { caller, noteChange } = useSession();
   const action = useAction();
   const [file, setFile] = useState<File>();
-  const [asked, setAsked] = useState<VNode[]>([]);
+  const [showsOptions, setShowsOptions] = useState(false);
   const [faults, setFaults] = useState<LineFault[]>([]);
   const [checked, setChecked] = useState<ImportReport>();
 
@@ -57,16 +40,16 @@ export function TokenImport({ close }: { close(): void }): VNode {
     setChecked(undefined);
     if (!(error instanceof ApiRefusal)) throw error;
     setFaults(error.faults);
-    const field = QUESTIONS.find(([sign]) => sign.test(error.message))?.[1];
-    if (field && !asked.includes(field)) setAsked([...asked, field]);
     if (error.faults.length > 0)
-      throw new Error('Nothing was imported. Put these lines right, and choose the file again.');
-    throw field ? new Error(`One more thing is needed: ${error.message.replace(/; give --.*/, '.')}`) : error;
+      throw new Error('Nothing was imported. Put these lines right and choose the file again, or set an option.');
+    if (error.code === 'invalid') setShowsOptions(true);
+    // The command line's flags mean nothing here.
+    throw new Error(error.message.replace(/; give --.*/, '. Fill in the option below.'));
   }
 
   function choose(chosen?: File): void {
     setFile(chosen);
-    setAsked([]);
+    setShowsOptions(false);
     setFaults([]);
   }
 
@@ -99,7 +82,10 @@ export function TokenImport({ close }: { close(): void }): VNode {
             choices={Object.fromEntries(caller.realms.map((name) => [name, name]))}
           />
         )}
-        {asked}
+        <details open={showsOptions} onToggle={({ currentTarget }) => setShowsOptions(currentTarget.open)}>
+          <summary>Options: passphrase, key, encoding, user</summary>
+          <Options key={file?.name} />
+        </details>
       </fieldset>
       {checked && <Findings report={checked} />}
       <div class="pair">
@@ -109,6 +95,20 @@ export function TokenImport({ close }: { close(): void }): VNode {
         </Button>
       </div>
     </Form>
+  );
+}
+
+function Options(): VNode {
+  // Otherwise a password manager would fill in the console's own password.
+  const secret = { type: 'password', autocomplete: 'new-password', required: false } as const;
+  return (
+    <div class="stack">
+      <Field label="Passphrase" name="passphrase" {...secret} />
+      <Field label="Pre-shared key, in hexadecimal" name="key" {...secret} />
+      <Select label="The secrets are in" name="seed_encoding" choices={SEED_ENCODINGS} />
+      <Field label="Text encoding, such as windows-1252" name="encoding" required={false} />
+      <Field label="User, if there is only one token" name="user" required={false} />
+    </div>
   );
 }
 

@@ -103,10 +103,14 @@ function Options(): VNode {
   const secret = { type: 'password', autocomplete: 'new-password', required: false } as const;
   return (
     <div class="stack">
-      <Field label="Passphrase" name="passphrase" {...secret} />
-      <Field label="Pre-shared key, in hexadecimal" name="key" {...secret} />
-      <Select label="The secrets are in" name="seed_encoding" choices={SEED_ENCODINGS} />
-      <Field label="Text encoding, such as windows-1252" name="encoding" required={false} />
+      <div class="pair">
+        <Field label="Passphrase" name="passphrase" {...secret} />
+        <Field label="Pre-shared key" name="key" placeholder="Hexadecimal" {...secret} />
+      </div>
+      <div class="pair">
+        <Select label="The secrets are in" name="seed_encoding" choices={SEED_ENCODINGS} />
+        <Field label="Text encoding" name="encoding" placeholder="windows-1252" required={false} />
+      </div>
       <Field label="User, if there is only one token" name="user" required={false} />
     </div>
   );

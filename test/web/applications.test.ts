@@ -1,4 +1,5 @@
 import { afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { setRole } from '../../src/admin/roles.js';
 import { setUser } from '../../src/admin/users.js';
 import { qrImage } from '../../src/gateways/http/qr-image.js';
 import { ACCEPTED } from '../support/push-site.js';
@@ -32,9 +33,9 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
     for (const [label, value] of Object.entries(fields)) await page.getByLabel(label, { exact: true }).fill(value);
   }
 
-  async function givePassword(page, { name, password }) {
+  async function givePassword(page, { name, password }, path = '/portal/') {
     await page.context().clearCookies();
-    await page.goto(`${web.origin}/portal/`);
+    await page.goto(web.origin + path);
     await fill(page, { 'User name': name, Password: password });
     await press(page, 'Continue');
   }
@@ -58,6 +59,21 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       await givePassword(page, holder);
       await heading(page, `Second factors of ${holder.name}`);
       expect((await web.records(holder)).at(-1)).toMatchObject({ result: 'accepted', factor: 'passkey' });
+    });
+
+    it('logs in to the console, but only someone who has a role', async () => {
+      await givePassword(page, holder, '/console/');
+      await alert(page, 'did not work');
+      expect((await web.reasons(holder)).at(-1)).toBe('no_role');
+
+      await setRole(web.admin, holder.name, { role: 'read-only' });
+      await press(page, 'Continue');
+      await heading(page, 'Overview');
+      expect((await web.records(holder)).at(-1)).toMatchObject({
+        application: 'Sallyport (console)',
+        result: 'accepted',
+        factor: 'passkey',
+      });
     });
 
     it("logs in through the API from the application's page, and from no other", async () => {
@@ -272,7 +288,10 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       await fill(computer, { 'Current password': owner.password, ...newPassword('a changed password', 'a slip') });
       await press(computer, 'Save');
       await alert(computer, 'passwords differ');
-      await fill(computer, newPassword('a changed password'));
+      await press(computer, 'Cancel');
+      await press(computer, 'Change password');
+      await fill(computer, { 'Current password': owner.password, ...newPassword('a changed password') });
+      expect(await computer.getByRole('alert').count()).toBe(0);
       await press(computer, 'Save');
       await computer.getByText('Your new password is saved').waitFor();
       expect((await web.login(owner.name, `a changed password,${owner.next()}`)).code).toBe('Access-Accept');

@@ -141,6 +141,15 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     await reader.close();
   });
 
+  it("ends a user's sessions, and leaves their second factor", async () => {
+    await open(admin, 'users/bob');
+    await perform(admin, 'End sessions', 'End');
+    await see(admin, 'sessions_revoked');
+    await see(admin, 'Nothing here stops a login.');
+    await open(desk, 'log');
+    await see(desk, 'Your session has ended.');
+  });
+
   it('imports tokens after a dry run, listing bad lines and asking for what is missing', async () => {
     await open(admin, 'tokens');
     await press(admin, 'Import');
@@ -148,6 +157,14 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     await press(admin, 'Check the file');
     await see(admin, /^Line 3: /);
     await review(admin, 'console-import');
+
+    await choose('legacy.csv', Buffer.from(`username,secret\njürgen,${newSecret()}\n`, 'latin1'));
+    await press(admin, 'Check the file');
+    await see(admin, /^Line 2: .*name its encoding/);
+    await admin.getByText(/^Options/).click();
+    await admin.getByLabel('Text encoding').fill('windows-1252');
+    await press(admin, 'Check the file');
+    await see(admin, 'Nothing is imported yet.');
 
     await choose('unclear.csv', `serial,secret\nA1,${'ABCDEF23'.repeat(5)}\n`);
     await press(admin, 'Check the file');
@@ -163,6 +180,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
     });
     await choose('tokens.pskc', pskc);
     await press(admin, 'Check the file');
+    await see(admin, 'encrypted with a passphrase. Fill in the option below.');
+    await review(admin, 'console-import-options');
     await admin.getByLabel('Passphrase').fill(passphrase);
     await press(admin, 'Check the file');
     await press(admin, 'Import 1 token');
@@ -260,6 +279,8 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
 
     await perform(admin, 'Fallback', 'Allow');
     await see(admin, 'Fallback by text message');
+    await perform(admin, 'Fallback', 'Allow', { 'Number or address': '+15555550111' });
+    await see(admin, 'Codes now go to +15555550111.');
   });
 
   it('logs out', async () => {

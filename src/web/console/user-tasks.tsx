@@ -139,7 +139,7 @@ export function AssignToken({ name, send, realm }: About & { realm?: string }): 
 export function Fallback({ name, send }: About): VNode {
   async function perform({ channel, until, to }: Record<string, string>): Promise<string | VNode> {
     const user = await send<UserView>('PUT', '/fallback', { channel, until, to: to?.trim() || undefined });
-    return outcome(`Codes now go to ${channel === 'email' ? user.code_email : user.code_phone}.`, user.warning);
+    return outcome(`Codes now go to ${user.fallback_to}.`, user.warning);
   }
   return (
     <Task label="Fallback" title={`Fallback for ${name}`} verb="Allow" perform={perform}>
@@ -184,6 +184,18 @@ function StatusFields(): VNode {
         <Select label="For" name="until" choices={{ ...DURATIONS, '': 'Until it is changed' }} />
       )}
     </>
+  );
+}
+
+export function EndSessions({ name, send }: About): VNode {
+  const perform = (): Promise<string> => send('POST', '/revoke').then(() => `Ended the sessions of ${name}.`);
+  return (
+    <Task label="End sessions" title={`End the sessions of ${name}`} verb="End" isDangerous perform={perform}>
+      <p>
+        This ends their portal and console sessions, remembered logins, tickets and enrolment links. Their second
+        factors stay, and so does a VPN connection that is already up.
+      </p>
+    </Task>
   );
 }
 

@@ -2,7 +2,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { UserDetail } from '../../core/admin-views.js';
 import { SECOND } from '../../core/clock.js';
 import { explain, isRefusal } from '../common/api.js';
-import { Card, Notice, When } from '../common/components.js';
+import { Card, Facts, Notice, When } from '../common/components.js';
 import { api } from './api.js';
 import { Factors } from './factors.js';
 import { useLoaded } from './loading.js';
@@ -10,7 +10,17 @@ import { Badge, Pending } from './parts.js';
 import { RecordList, useLog } from './records.js';
 import { path, withQuery } from './route.js';
 import { can, useSession } from './session.js';
-import { AssignToken, BypassCode, ChangeStatus, Enrol, Fallback, Reset, Unlock, type UserApi } from './user-tasks.js';
+import {
+  AssignToken,
+  BypassCode,
+  ChangeStatus,
+  EndSessions,
+  Enrol,
+  Fallback,
+  Reset,
+  Unlock,
+  type UserApi,
+} from './user-tasks.js';
 import { Verification } from './verification.js';
 import { counted, STANDINGS } from './words.js';
 
@@ -53,6 +63,7 @@ export function User({ name, realm }: { name: string; realm?: string }): VNode {
                   <AssignToken {...about} realm={realm} />
                   <Fallback {...about} />
                   {can(caller, 'write') && <ChangeStatus {...about} />}
+                  {user && <EndSessions {...about} />}
                   {user && <Reset {...about} />}
                 </div>
               )}
@@ -105,7 +116,7 @@ function inPlainWords(user: UserDetail): ComponentChildren {
 }
 
 function Details({ user }: { user: UserDetail }): VNode {
-  const facts = Object.entries({
+  const facts = {
     Name: user.display_name,
     Mail: user.email,
     Phone: user.phone,
@@ -116,19 +127,10 @@ function Details({ user }: { user: UserDetail }): VNode {
     PIN: user.pin && { set: 'Set', due: 'Asked for at the next login' }[user.pin],
     Expires: user.expires && <When time={user.expires} />,
     Added: user.created && <When time={user.created} withClock={false} />,
-  });
+  };
   return (
     <Card title="Details">
-      <dl>
-        {facts
-          .filter(([, value]) => value)
-          .flatMap(([term, value]) => [
-            <dt key={term}>{term}</dt>,
-            <dd key={`${term} value`}>
-              <bdi>{value}</bdi>
-            </dd>,
-          ])}
-      </dl>
+      <Facts of={facts} />
     </Card>
   );
 }

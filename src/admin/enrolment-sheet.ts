@@ -1,4 +1,4 @@
-import { escapeMarkup } from '../wire/files/text.js';
+import { escapeMarkup } from '../wire/files/markup.js';
 import type { Admin } from './admin.js';
 import { createEnrolmentLink } from './enrolment.js';
 import { addToken } from './tokens.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { passkeyDomain } from '../config/api-schema.js';
+import { passkeyDomain } from '../config/passkey-domain.js';
 import type { EnrolmentLink } from '../core/admin-views.js';
 import { isoTime } from '../core/clock.js';
 import type { Pairing } from '../core/device-protocol.js';

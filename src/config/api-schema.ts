@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
-import { duration, flag, listOf, parsed, path, text } from './fields.js';
+import { duration, flag, parsed } from './fields.js';
 import { secureOrigin } from './http-schema.js';
 
 const callbackUrl = parsed((written) => {
@@ -37,42 +37,3 @@ export const apiSchema = z.strictObject({
     .describe("The application's pages, where they ask for a passkey. They lie within `passkey_domain`."),
   callbacks: z.array(callbackUrl).default([]).describe('The addresses that a login may name as its `callback_url`.'),
 });
-
-export function certificatesSchema(baseDir: string) {
-  return z.strictObject({
-    crl_files: z
-      .array(path(baseDir))
-      .default([])
-      .describe(
-        "Revocation lists, in PEM or DER, read again when they change. Once one is out of date, its issuer's certificates are refused.",
-      ),
-  });
-}
-
-export const recoverySchema = z.strictObject({
-  change_password: flag.default(true).describe('Lets users change their password in the portal.'),
-  reset_by_mail: flag
-    .default(false)
-    .describe(
-      'Lets a forgotten password be reset by a mailed link and a second factor. Risk: `bind_dn` needs the right to reset passwords.',
-    ),
-  questions: listOf(text)
-    .min(3, { error: 'must list at least three' })
-    .max(5, { error: 'can list at most five' })
-    .optional()
-    .describe(
-      'Right answers to all of them stand in for the mailed link, never for the second factor. Risk: answers can be looked up or guessed.',
-    ),
-});
-
-/** Browsers tie a passkey to a domain, so a site that is reached by an IP address has none. */
-export function passkeyDomain({
-  passkey_domain,
-  public_url,
-}: {
-  passkey_domain?: string;
-  public_url?: string;
-}): string | undefined {
-  const host = passkey_domain ?? (public_url && new URL(public_url).hostname);
-  return host && !/^[\d.]+$|^\[/.test(host) ? host : undefined;
-}

@@ -25,6 +25,11 @@ export function startsWith(path: KeyPath, prefix: KeyPath): boolean {
   return prefix.every((part, index) => path[index] === part);
 }
 
+/** Findings whose paths start at `section`, with paths that start at the top of the file. */
+export function under(section: KeyPath, findings: Iterable<Finding>): Finding[] {
+  return [...findings].map((finding) => ({ ...finding, path: [...section, ...finding.path] }));
+}
+
 export function formatFault(file: string, { line, key, message }: Fault): string {
   return `${file}:${line}: ${key ? `${key}: ` : ''}${message}`;
 }

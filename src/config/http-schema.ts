@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
-import { listOf, parsed, path, realms, secret, text } from './fields.js';
+import { flag, listOf, parsed, path, realms, secret, text } from './fields.js';
 import { isLoopback } from './network.js';
 import { policySchema } from './policy-schema.js';
 
@@ -24,7 +24,7 @@ export const secureOrigin = parsed((written) => {
   const url = URL.canParse(written) ? new URL(written) : undefined;
   if (!url || url.href !== `${url.origin}/`)
     throw new Refusal('invalid', `"${written}" must be like https://HOST or https://HOST:PORT, with no path`);
-  if (url.protocol !== 'https:' && !(url.protocol === 'http:' && isLoopback(url.hostname.replace(/^\[|\]$/g, '')))) {
+  if (url.protocol !== 'https:' && !(url.protocol === 'http:' && isLoopback(url.hostname))) {
     throw new Refusal('invalid', `"${written}" must begin with https://, unless its host is loopback`);
   }
   return url.origin;
@@ -76,4 +76,20 @@ export const portalSchema = z.strictObject({
     title: 'policy',
     description: 'Overrides the global `policy`. Here `number_matching` is `prompt` unless set.',
   }),
+});
+
+export const recoverySchema = z.strictObject({
+  change_password: flag.default(true).describe('Lets users change their password in the portal.'),
+  reset_by_mail: flag
+    .default(false)
+    .describe(
+      'Lets a forgotten password be reset by a mailed link and a second factor. Risk: `bind_dn` needs the right to reset passwords.',
+    ),
+  questions: listOf(text)
+    .min(3, { error: 'must list at least three' })
+    .max(5, { error: 'can list at most five' })
+    .optional()
+    .describe(
+      'Right answers to all of them stand in for the mailed link, never for the second factor. Risk: answers can be looked up or guessed.',
+    ),
 });

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Refusal } from '../core/errors.js';
 import { attempt, flag, listOf, text } from './fields.js';
 import { HTTP_SERVICES, type HttpService } from './http-schema.js';
-import { type Endpoint, isLoopback, parseEndpoint } from './network.js';
+import { type Endpoint, isLoopback, isWildcard, parseEndpoint } from './network.js';
 
 const DEFAULT_PORTS = {
   radius: 1812,
@@ -70,4 +70,11 @@ export function publicUrlOf({ public_url, listen }: { public_url?: string; liste
   return (
     public_url ?? listen.find((listener) => isServedBy(listener, 'authenticator') && isLoopback(listener.host))?.url
   );
+}
+
+export function listenersCollide(a: Listener, b: Listener): boolean {
+  const sameTransport = isUdp(a) === isUdp(b);
+  const sameFamily = a.host.includes(':') === b.host.includes(':');
+  const sameAddress = a.host === b.host || (sameFamily && (isWildcard(a.host) || isWildcard(b.host)));
+  return sameTransport && sameAddress && a.port === b.port;
 }

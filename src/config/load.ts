@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { BadFile, Refusal } from '../core/errors.js';
 import { decodeText } from '../wire/files/text.js';
-import { assemble, BUILT_IN } from './assemble.js';
-import { checkConsistency } from './consistency.js';
+import { assemble } from './assemble.js';
+import { checkConsistency } from './consistency/consistency.js';
 import { loadDictionaries } from './dictionaries.js';
 import { BadConfig, type Fault, type Finding, keyText, startsWith } from './faults.js';
 import { MEBIBYTE, readBounded } from './read-file.js';
@@ -57,7 +57,7 @@ export function inspectText(text: string, baseDir: string, { resources }: LoadOp
   if (value) {
     const declared = Object.keys((yaml.data as { directories?: object }).directories ?? {});
     const further = [
-      ...checkConsistency(value, declared.length > 0 ? declared : [BUILT_IN.name]),
+      ...checkConsistency(value, declared),
       ...(Object.hasOwn(value.policies, 'global')
         ? [{ path: ['policies', 'global'], message: 'is the name of the top-level policy; choose another' }]
         : []),

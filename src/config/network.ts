@@ -34,8 +34,14 @@ export function specificity(networks: Network[], source: string): number {
   return Math.max(-1, ...holding.map(({ bits }) => bits));
 }
 
+/** An IPv6 address may be in brackets, as in a URL. */
 export function isLoopback(host: string): boolean {
-  return host === 'localhost' || (isIP(host) !== 0 && ipaddr.process(host).range() === 'loopback');
+  const bare = withoutBrackets(host);
+  return bare === 'localhost' || (isIP(bare) !== 0 && ipaddr.process(bare).range() === 'loopback');
+}
+
+function withoutBrackets(host: string): string {
+  return host.replace(/^\[|\]$/g, '');
 }
 
 export interface Endpoint<Scheme extends string> {
@@ -58,7 +64,7 @@ export function parseEndpoint<Scheme extends string>(
   }
   const number = port === undefined ? defaultPorts[scheme as Scheme] : Number(port);
   if (number < 1 || number > 65535) throw new Refusal('invalid', `the port in "${text}" must be from 1 to 65535`);
-  const bare = written.replace(/^\[|\]$/g, '');
+  const bare = withoutBrackets(written);
   const host = isIP(bare) === 6 ? ipaddr.parse(bare).toString() : bare;
   return { url: `${scheme}://${written.replace(bare, host)}:${number}`, scheme: scheme as Scheme, host, port: number };
 }

@@ -1,12 +1,12 @@
 import { Refusal } from '../core/errors.js';
 import { readCertificates, readPrivateKey, serverCredentials } from './certificates.js';
+import { policiesIn } from './consistency/policies.js';
 import { parseDatabaseUrl } from './database-url.js';
 import type { DeliveryConfig } from './delivery-schema.js';
 import type { Finding, KeyPath } from './faults.js';
 import { readGeoDatabase } from './geo-database.js';
 import { parseProxyUrl } from './http-schema.js';
 import { readMessages } from './messages.js';
-import { policiesIn } from './policy-consistency.js';
 import { readRevocationLists } from './revocation-lists.js';
 import type { WrittenConfig } from './schema.js';
 import { Secret } from './secret.js';
@@ -61,18 +61,16 @@ function* checkDeliveryFiles({ mail, sms, voice, messages }: DeliveryConfig): Ge
   for (const [language, file] of Object.entries(messages))
     yield* trying(['delivery', 'messages', language], () => readMessages(file));
   for (const [name, way] of Object.entries({ mail, sms, voice })) {
-    const headers =
-      way && 'headers' in way
-        ? Object.entries(way.headers).map(([key, value]) => [['headers', key], value] as const)
-        : [];
-    for (const [key, value] of [
-      ...Object.entries(way ?? {}).map(([one, held]) => [[one], held] as const),
-      ...headers,
-    ]) {
-      if (value instanceof Secret) yield* trying(['delivery', name, ...key], () => value.reveal());
-    }
+    yield* checkSecretsIn(['delivery', name], way);
+    if (way && 'headers' in way) yield* checkSecretsIn(['delivery', name, 'headers'], way.headers);
     yield* trying(['delivery', name, 'ca_file'], () => way?.ca_file && readCertificates(way.ca_file));
   }
+}
+
+function checkSecretsIn(path: KeyPath, section: object = {}): Finding[] {
+  return Object.entries(section).flatMap(([key, value]) =>
+    value instanceof Secret ? trying([...path, key], () => value.reveal()) : [],
+  );
 }
 
 function checkGeoDatabase(config: WrittenConfig): void {

@@ -1,12 +1,11 @@
 import { z } from 'zod';
 import { Dictionary } from '../wire/radius/dictionary.js';
-import { certificatesSchema, recoverySchema } from './api-schema.js';
 import { type Application, applicationSchema } from './application-schema.js';
 import { consoleSchema } from './console-schema.js';
 import { deliverySchema } from './delivery-schema.js';
 import { type DirectoryConfig, directorySchema } from './directory-schema.js';
 import { duration, label, listOf, networks, path, secret, text, wholeNumber } from './fields.js';
-import { outboundProxySchema, portalSchema, secureOrigin, webPushSchema } from './http-schema.js';
+import { outboundProxySchema, portalSchema, recoverySchema, secureOrigin, webPushSchema } from './http-schema.js';
 import { type Listener, listenerSchema } from './listener-schema.js';
 import { type Policy, policySchema } from './policy-schema.js';
 
@@ -45,6 +44,17 @@ const pinsSchema = z.strictObject({
   min_length: wholeNumber(4, 12).default(6).describe('The fewest digits in a PIN. The most are 12.'),
   max_age: duration('1s', '3650d').optional().describe('After this long a PIN must be replaced. By default never.'),
 });
+
+function certificatesSchema(baseDir: string) {
+  return z.strictObject({
+    crl_files: z
+      .array(path(baseDir))
+      .default([])
+      .describe(
+        "Revocation lists, in PEM or DER, read again when they change. Once one is out of date, its issuer's certificates are refused.",
+      ),
+  });
+}
 
 function isTimeZone(timeZone: string): boolean {
   try {
@@ -141,6 +151,7 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
 }
 
 export type WrittenConfig = z.output<ReturnType<typeof configSchema>>;
+export type WrittenDirectory = WrittenConfig['directories'][string];
 export type Limits = WrittenConfig['limits'];
 
 /** The file with its references resolved and its policies merged. */

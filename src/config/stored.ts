@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import { applicationSchema, type WrittenApplication } from './application-schema.js';
-import { assemble, BUILT_IN } from './assemble.js';
-import { checkConsistency } from './consistency.js';
-import { type Finding, type KeyPath, startsWith } from './faults.js';
+import { assemble } from './assemble.js';
+import { checkConsistency } from './consistency/consistency.js';
+import { type Finding, type KeyPath, startsWith, under } from './faults.js';
 import type { Network } from './network.js';
 import { policySchema, type WrittenPolicy } from './policy-schema.js';
 import type { Config, WrittenConfig } from './schema.js';
@@ -26,7 +26,7 @@ export function withStored(config: Config, stored: Stored): { config: Config; fi
       const { value, findings: own } = validate(schema, data);
       if (Object.hasOwn(file.written[kind], name))
         own.push({ path: [], message: 'is in the configuration file, which is read-only here' });
-      findings.push(...own.map((finding) => ({ ...finding, path: [kind, name, ...finding.path] })));
+      findings.push(...under([kind, name], own));
       return value && own.length === 0 ? [[name, value] as const] : [];
     });
     return Object.fromEntries(entries);
@@ -40,14 +40,11 @@ export function withStored(config: Config, stored: Stored): { config: Config; fi
     applications: { ...file.written.applications, ...some },
   });
 
-  const directories = Object.keys(file.written.directories);
   const isStored = ({ path: [kind, name] }: Finding): boolean =>
     (kind === 'applications' || kind === 'policies') &&
     Object.hasOwn(kind === 'policies' ? policies : applications, name as string);
   findings.push(
-    ...[
-      ...checkConsistency(merged(applications, policies), directories.length > 0 ? directories : [BUILT_IN.name]),
-    ].filter(isStored),
+    ...[...checkConsistency(merged(applications, policies))].filter(isStored),
     ...Object.entries(applications).flatMap(([name, application]) => [
       ...checkApart(['applications', name], application, stored.applications[name], file.written),
     ]),
@@ -89,14 +86,12 @@ function overlap(a: Network, b: Network): boolean {
 }
 
 function* checkGlobal(stored: WrittenPolicy = {}, file: WrittenPolicy = {}): Generator<Finding> {
-  const keysOf = (policy: object): string[] =>
-    Object.entries(policy).flatMap(([key, value]) =>
-      key === 'lockout' || key === 'password_throttle'
-        ? Object.keys(value).map((inner) => `${key}.${inner}`)
-        : key === 'rules' || key === 'groups'
-          ? []
-          : key,
-    );
+  // Rules and group policies add up, so both may have some.
+  const keysOf = ({ rules, groups, lockout = {}, password_throttle = {}, ...plain }: WrittenPolicy): string[] => [
+    ...Object.keys(plain),
+    ...Object.keys(lockout).map((key) => `lockout.${key}`),
+    ...Object.keys(password_throttle).map((key) => `password_throttle.${key}`),
+  ];
   for (const key of keysOf(stored).filter((one) => keysOf(file).includes(one)))
     yield {
       path: ['policies', GLOBAL, ...key.split('.')],

@@ -1,4 +1,4 @@
-import { listenersCollide } from '../config/consistency.js';
+import { listenersCollide } from '../config/listener-schema.js';
 import { whyCannotListen } from '../config/network.js';
 import type { Listener } from '../config/schema.js';
 import { Refusal } from '../core/errors.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { passkeyDomain } from '../config/api-schema.js';
+import { passkeyDomain } from '../config/passkey-domain.js';
 import { KEY_TYPES, type KeyType } from '../core/otp.js';
 import { type Denial, isDenial } from '../core/reasons.js';
 import { textToSign, verifyCertificateProof } from '../factors/certificate.js';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { passkeyDomain } from '../config/api-schema.js';
+import { passkeyDomain } from '../config/passkey-domain.js';
 import type { Config } from '../config/schema.js';
 import { type Clock, FOREVER } from '../core/clock.js';
 import { type Answer, answerText, type Display, type Inbox, type OpenRequest } from '../core/device-protocol.js';

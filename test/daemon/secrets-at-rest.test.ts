@@ -6,7 +6,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { createBypassCodes } from '../../src/admin/bypass-codes.js';
 import { addToken } from '../../src/admin/tokens.js';
 import { addUser } from '../../src/admin/users.js';
-import { decodeSeed } from '../../src/wire/files/token-fields.js';
+import { decodeSeed } from '../../src/wire/files/seeds.js';
 import { openAdmin } from '../support/admin.js';
 import { hotp } from '../support/otp.js';
 import { VPN_SECRET, vpnSite } from '../support/vpn-site.js';

@@ -10,7 +10,7 @@ import { SECOND } from '../../core/clock.js';
 import { Outage } from '../../core/errors.js';
 import { type Log, NO_LOG } from '../../core/log.js';
 import { codeAt, stepAt } from '../../factors/otp.js';
-import { decodeSeed } from '../../wire/files/token-fields.js';
+import { decodeSeed } from '../../wire/files/seeds.js';
 import { administer } from '../context.js';
 import { auditLine } from '../log.js';
 import { complain, say } from '../output.js';

@@ -40,8 +40,3 @@ function markedEncoding(bytes: Buffer): string | undefined {
 function faultAt(text: string, offset: number, message: string): BadFile {
   return new BadFile([{ line: text.slice(0, offset).split('\n').length, message }]);
 }
-
-/** For text and quoted attributes in XML or HTML. */
-export function escapeMarkup(text: string): string {
-  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
-}

@@ -5,8 +5,6 @@ import { ALGORITHMS, MODHEX, type OtpSettings, TOKEN_TYPES, type TokenType, YUBI
 import { invalid } from './faults.js';
 import { decodeHexSeed, decodeSeed, encodeSeed, type SeedEncoding, seedEncodingOf } from './seeds.js';
 
-export { decodeSeed };
-
 /** A token as it is typed on a command line or in a row of a file. */
 export type TokenFields = Partial<
   Record<'serial' | 'suite' | 'pin' | 'publicId' | 'privateId' | keyof OtpSettings, string>

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { isoTime } from '../../../core/clock.js';
 import { readOcraSuite } from '../../../core/ocra-suite.js';
 import { YUBICO_KEY_BYTES } from '../../../core/otp.js';
-import { escapeMarkup } from '../text.js';
+import { escapeMarkup } from '../markup.js';
 import type { TokenSpec } from '../token-fields.js';
 import type { TokenRow } from '../tokens/token-file.js';
 import { KEY_ALGORITHMS, OWN_CONTAINER, PSKC } from './names.js';

@@ -1,7 +1,7 @@
-import type { DeliveryConfig, GatewayConfig } from './delivery-schema.js';
-import type { Finding } from './faults.js';
-import { fill, placeholdersIn } from './messages.js';
-import { isLoopback } from './network.js';
+import type { DeliveryConfig, GatewayConfig } from '../delivery-schema.js';
+import { type Finding, under } from '../faults.js';
+import { fill, placeholdersIn } from '../messages.js';
+import { isLoopback } from '../network.js';
 
 const PLACEHOLDERS = ['to', 'to_digits', 'text', 'language', 'secret'];
 
@@ -13,8 +13,7 @@ export function* checkDelivery(delivery: DeliveryConfig): Generator<Finding> {
   }
   for (const key of ['sms', 'voice'] as const) {
     const gateway = delivery[key];
-    for (const finding of gateway ? checkGateway(gateway) : [])
-      yield { ...finding, path: ['delivery', key, ...finding.path] };
+    if (gateway) yield* under(['delivery', key], checkGateway(gateway));
   }
   if (delivery.voice?.type === 'twilio' && !/^\+\d+$/.test(delivery.voice.from))
     yield { path: ['delivery', 'voice', 'from'], message: 'must be a number such as +15555550100, to call from' };
@@ -33,7 +32,7 @@ function* checkGateway(gateway: GatewayConfig): Generator<Finding> {
       path: ['url'],
       message: 'must be https://HOST and a path, with no placeholder or password in the host',
     };
-  if (url.protocol === 'http:' && !gateway.allow_cleartext && !isLoopback(url.hostname.replace(/^\[|\]$/g, '')))
+  if (url.protocol === 'http:' && !gateway.allow_cleartext && !isLoopback(url.hostname))
     yield { path: ['url'], message: 'would send codes in clear text; use https://, or set allow_cleartext' };
   if (gateway.url.includes('#')) yield { path: ['url'], message: 'would lose all that follows "#"; write it as %23' };
   if (gateway.type !== 'http') return;

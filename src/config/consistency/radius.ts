@@ -1,61 +1,11 @@
-import { Refusal } from '../core/errors.js';
-import { didYouMean } from '../core/suggest.js';
-import type { WrittenApplication } from './application-schema.js';
-import { isLdap } from './directory-schema.js';
-import type { Finding } from './faults.js';
-import { DEFAULT_REALM } from './fields.js';
-import type { WrittenConfig } from './schema.js';
-import type { Secret } from './secret.js';
-import type { WrittenUpstream } from './upstream-schema.js';
-import { presetOf, readsAsItself } from './vendors.js';
-
-type WrittenDirectories = WrittenConfig['directories'];
-type WrittenDirectory = WrittenDirectories[string];
-
-/** Paths start at the directory. */
-export function* checkUpstream(upstream: WrittenUpstream, directories: WrittenDirectories): Generator<Finding> {
-  const schemes = [...upstream.servers, ...(upstream.accounting_servers ?? [])].map(({ scheme }) => scheme);
-  if (schemes.includes('radius') && !upstream.secret) yield { path: ['secret'], message: 'is required' };
-  for (const key of schemes.includes('radsec') ? (['ca_file', 'cert_file', 'key_file'] as const) : []) {
-    if (!upstream[key]) yield { path: [key], message: 'is required by a radsec:// server' };
-  }
-
-  if (upstream.lookup === undefined) return;
-  const lookup = directories[upstream.lookup];
-  if (!lookup || lookup.type === 'radius') {
-    const others = Object.keys(directories).filter((name) => directories[name]?.type !== 'radius');
-    const message = `no LDAP or local directory is named "${upstream.lookup}"${didYouMean(upstream.lookup, others)}`;
-    yield { path: ['lookup'], needs: ['directories', upstream.lookup], message };
-  } else if (upstream.realm !== DEFAULT_REALM && upstream.realm !== lookup.realm) {
-    yield { path: ['realm'], message: `must be left out, since the names are those of "${upstream.lookup}"` };
-  }
-}
-
-/** Paths start at the directory. Of two RADIUS directories, the later gets the warning. */
-export function* checkSharedRecords(
-  name: string,
-  upstream: WrittenUpstream,
-  directories: WrittenDirectories,
-): Generator<Finding> {
-  if (upstream.lookup !== undefined) return;
-  const names = Object.keys(directories);
-  const serversOf = ({ servers }: WrittenUpstream): string =>
-    servers
-      .map(({ url }) => url)
-      .sort()
-      .join();
-  const [rival] =
-    Object.entries(directories).find(([, other], index) => {
-      if (other.realm !== upstream.realm) return false;
-      if (other.type !== 'radius') return true;
-      return index < names.indexOf(name) && other.lookup === undefined && serversOf(other) !== serversOf(upstream);
-    }) ?? [];
-  if (rival === undefined) return;
-  const message =
-    `"${name}" and "${rival}" share user records, so one name in both has one set of second factors; ` +
-    'add "lookup" with an LDAP or local directory if they are the same people, or else a "realm" of its own';
-  yield { path: [], warning: true, message };
-}
+import { Refusal } from '../../core/errors.js';
+import type { WrittenApplication } from '../application-schema.js';
+import { isLdap } from '../directory-schema.js';
+import type { Finding } from '../faults.js';
+import type { WrittenConfig } from '../schema.js';
+import type { Secret } from '../secret.js';
+import { presetOf, readsAsItself } from '../vendors.js';
+import { directoryOf } from './directories.js';
 
 /** An Accounting-Request does not show which port its login came to. */
 export function* checkForwarding({ applications }: WrittenConfig): Generator<Finding> {
@@ -92,12 +42,11 @@ function areEqual(one: Secret | undefined, other: Secret | undefined): boolean {
 /** Paths start at the application. */
 export function* checkRadiusSection(
   application: WrittenApplication,
-  directory: WrittenDirectory | undefined,
   { listen, tls, directories }: WrittenConfig,
 ): Generator<Finding> {
-  yield* checkGroupsExist(application, directory);
   const { radius } = application;
   if (!radius) return;
+  const directory = directoryOf(application, directories);
   const at = (key: string, message: string, more?: Partial<Finding>): Finding => ({
     path: ['radius', key],
     message,
@@ -136,16 +85,4 @@ export function* checkRadiusSection(
     if (as && radius.vendor && !readsAsItself(as, presetOf(radius.vendor)))
       yield { path: ['radius', 'send_groups', index], message: `${radius.vendor} could read "${as}" as another name` };
   }
-}
-
-function* checkGroupsExist(
-  { allow_groups, radius }: WrittenApplication,
-  directory?: WrittenDirectory,
-): Generator<Finding> {
-  if (directory?.type !== 'radius' || directory.lookup !== undefined) return;
-  const message = 'needs groups, and a RADIUS server has none; give its directory a lookup';
-  const needs = ['directories'];
-  if (allow_groups) yield { path: ['allow_groups'], needs, message };
-  if (radius?.vendor) yield { path: ['radius', 'vendor'], needs, message };
-  if (radius?.reply.some(({ group }) => group)) yield { path: ['radius', 'reply'], needs, message };
 }

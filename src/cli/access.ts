@@ -3,30 +3,33 @@ import { createKey, listKeys, removeKey, rotateKey, SCOPE_WORDS } from '../admin
 import { listRoles, setRole } from '../admin/roles.js';
 import { readCertificates } from '../config/certificates.js';
 import { ROLES, type Role } from '../core/rights.js';
-import { collectNames, realmGroup, withAdmin } from './context.js';
+import { collectNames, withAdmin } from './context.js';
 import { print, printList } from './output.js';
+import { takingRealm } from './realm.js';
 
 const SHOWN_ONCE = 'The secret is shown only now.';
 
 export function addAccessCommands(program: Command): void {
   const keys = program.command('api-key').description("manage keys for the native API and Duo's");
-  keys
-    .command('create <name>')
+  takingRealm(keys.command('create <name>'), 'limit it to this realm')
     .description('make a key, and show its secret')
-    .requiredOption('--scope <scopes>', `${SCOPE_WORDS.join(', ')}; repeat it or use commas`, collectNames)
+    .requiredOption(
+      '--scope <scopes>',
+      `what it may do: ${SCOPE_WORDS.join(', ')}; repeat it or use commas`,
+      collectNames,
+    )
     .option('--application <name>', 'limit it to this application')
-    .option('--realm <name>', 'limit it to this realm')
     .option('--group <names>', 'limit it to the members of these groups', collectNames)
     .option('--network <networks>', 'let it be used only from these addresses or networks', collectNames)
     .option('--certificate <file>', 'let it be used only with this client certificate')
     .option('--expires <time>', 'when it stops working: a duration, or a time in UTC')
-    .action((name: string, { scope, application, realm, group, network, certificate, expires }, command: Command) =>
+    .action((name: string, { scope, application, group, network, certificate, expires }, command: Command) =>
       withAdmin(command, async (admin) => {
         const bound = certificate && readCertificates(certificate)[0].fingerprint256;
         const key = await createKey(admin, name, {
           scopes: scope,
           application,
-          realm,
+          realm: admin.realm,
           groups: group,
           networks: network,
           certificate: bound,
@@ -77,10 +80,10 @@ export function addAccessCommands(program: Command): void {
       }),
     );
 
-  const roles = realmGroup(program, 'role', 'manage who may use the console');
+  const roles = takingRealm(program.command('role')).description('manage who may use the console');
   roles
     .command('set <user>')
-    .addArgument(new Argument('<role>').choices(ROLES))
+    .addArgument(new Argument('<role>', 'what they may do in the console').choices(ROLES))
     .description('give a user a role')
     .option('--limit-to <groups>', 'let them reach only the members of these groups', collectNames)
     .action((user: string, role: Role, { limitTo }, command: Command) =>
@@ -107,8 +110,9 @@ export function addAccessCommands(program: Command): void {
     .command('list')
     .description('list the roles of users and groups')
     .action((_, command: Command) =>
-      withAdmin(command, async (admin) =>
-        printList(command, await listRoles(admin), ['user', 'group', 'realm', 'role', 'limit_to']),
-      ),
+      withAdmin(command, async (admin) => {
+        const listed = (await listRoles(admin)).filter(({ realm }) => realm === (admin.realm ?? realm));
+        await printList(command, listed, ['user', 'group', 'realm', 'role', 'limit_to']);
+      }),
     );
 }

@@ -1,11 +1,14 @@
 import type { Command } from 'commander';
 import { createBypassCodes, removeBypassCodes } from '../admin/bypass-codes.js';
 import { showUser } from '../admin/users.js';
-import { realmGroup, wholeNumber, withAdmin } from './context.js';
+import { wholeNumber, withAdmin } from './context.js';
 import { complain, plural, print, printList, wantsJson, warn } from './output.js';
+import { takingRealm } from './realm.js';
 
 export function addBypassCodeCommands(program: Command): void {
-  const group = realmGroup(program, 'bypass-code', 'manage codes for someone who is without their token');
+  const group = takingRealm(program.command('bypass-code')).description(
+    'manage codes for someone who is without their token',
+  );
 
   group
     .command('create <user>')

@@ -1,12 +1,9 @@
 import type { Command } from 'commander';
-import { diagnose } from '../admin/diagnose/diagnose.js';
-import { type Diagnosis, fault } from '../admin/diagnose/finding.js';
-import { readStoredInto } from '../admin/settings.js';
-import { formatFault, keyText } from '../config/faults.js';
+import { diagnoseWithStored } from '../admin/diagnose/diagnose.js';
+import type { Diagnosis } from '../admin/diagnose/finding.js';
+import { formatFault } from '../config/faults.js';
 import { inspectConfig } from '../config/load.js';
-import type { Config } from '../config/schema.js';
 import { systemClock } from '../core/clock.js';
-import { messageOf } from '../core/errors.js';
 import { configFile } from './context.js';
 import { complain, Exit, plural, print, say, wantsJson } from './output.js';
 
@@ -27,7 +24,7 @@ export function addCheckCommand(program: Command): void {
       }
 
       const diagnoses: Diagnosis[] = [];
-      for await (const diagnosis of config && online ? diagnoseWithStored(config, file) : []) {
+      for await (const diagnosis of config && online ? diagnoseWithStored(config, systemClock, file) : []) {
         diagnoses.push(diagnosis);
         if (isText) await say(`${diagnosis.level.padEnd(8)}${diagnosis.subject}: ${diagnosis.message}`);
       }
@@ -37,16 +34,4 @@ export function addCheckCommand(program: Command): void {
       await print(command, report, count === 0 ? `${file} is valid.` : `${plural(count, 'fault')}.`);
       if (count > 0) process.exitCode = config ? Exit.Failed : Exit.Misuse;
     });
-}
-
-async function* diagnoseWithStored(config: Config, file: string): AsyncGenerator<Diagnosis> {
-  const stored = await readStoredInto(config).catch((error) => messageOf(error));
-  let isStoreAtFault = false;
-  for await (const diagnosis of diagnose(typeof stored === 'string' ? config : stored.config, systemClock, file)) {
-    isStoreAtFault ||= diagnosis.subject === 'store' && diagnosis.level === 'fault';
-    yield diagnosis;
-  }
-  if (typeof stored === 'string') return isStoreAtFault ? undefined : yield fault('store', stored);
-  for (const { path, message, warning } of stored.findings)
-    yield { level: warning ? 'warning' : 'fault', subject: `stored ${keyText(path)}`, message };
 }

@@ -1,18 +1,19 @@
 import { existsSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { type Command, InvalidArgumentError } from 'commander';
-import type { Admin } from '../admin/admin.js';
+import { type Admin, ownerOf } from '../admin/admin.js';
 import { configWithStored } from '../admin/settings.js';
 import { loadConfig } from '../config/load.js';
+import { processUser } from '../config/process-user.js';
 import type { Config } from '../config/schema.js';
 import { systemClock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { NO_LOG } from '../core/log.js';
 import { Directories } from '../directory/directories.js';
 import { Store } from '../store/store.js';
+import { realmOf } from './realm.js';
 
 export const DEFAULT_CONFIG_FILE = '/etc/sallyport/sallyport.yaml';
-export const ACTOR = `cli:${operator()}`;
+export const ACTOR = `cli:${(process.getuid?.() === 0 && process.env.SUDO_USER) || processUser()}`;
 
 export function configFile(command: Command): string {
   const file: string = command.optsWithGlobals().config;
@@ -31,7 +32,11 @@ export function configOf(command: Command): Config {
 }
 
 export function withAdmin<Result>(command: Command, work: (admin: Admin) => Promise<Result>): Promise<Result> {
-  return administer(configOf(command), (admin) => work({ ...admin, realm: command.optsWithGlobals().realm }));
+  const realm = realmOf(command);
+  // ownerOf refuses a misspelt realm, which would otherwise pass for an empty one.
+  return administer(configOf(command), (admin) =>
+    work(realm === undefined ? admin : { ...admin, realm: ownerOf({ ...admin, realm }).realm }),
+  );
 }
 
 export async function administer<Result>(config: Config, work: (admin: Admin) => Promise<Result>): Promise<Result> {
@@ -51,11 +56,6 @@ export async function administer<Result>(config: Config, work: (admin: Admin) =>
   }
 }
 
-/** A group of commands that work on the users of one realm. */
-export function realmGroup(program: Command, name: string, description: string): Command {
-  return program.command(name).description(description).option('--realm <name>', 'the realm, where there are several');
-}
-
 /** For an option that can be repeated, or given with commas. A DN is taken whole. */
 export function collectNames(names: string, earlier: string[] = []): string[] {
   return [...earlier, ...(names.includes('=') ? [names] : names.split(/\s*,\s*/).filter(Boolean))];
@@ -64,15 +64,4 @@ export function collectNames(names: string, earlier: string[] = []): string[] {
 export function wholeNumber(text: string): number {
   if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError('It must be a whole number above 0.');
   return Number(text);
-}
-
-function operator(): string {
-  const uid = process.getuid?.();
-  if (uid === 0 && process.env.SUDO_USER) return process.env.SUDO_USER;
-  try {
-    return userInfo().username;
-  } catch {
-    // A container may run under a number that has no name.
-    return String(uid);
-  }
 }

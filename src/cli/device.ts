@@ -10,6 +10,7 @@ import { codeAt, stepAt } from '../factors/otp.js';
 import { offlineCode } from '../factors/paired-device.js';
 import { clientFor, loadState, pair } from './device/terminal-device.js';
 import { print, write } from './output.js';
+import { askSecret } from './secrets.js';
 
 const LONGEST_POLL = 25 * SECOND;
 
@@ -22,16 +23,18 @@ const ANSWERS: [name: string, decision: Decision, description: string, done: str
 export function addDeviceCommands(program: Command): void {
   const group = program.command('device').description('an authenticator in the terminal; it needs no configuration');
   const stateful = (usage: string): Command =>
-    group.command(usage).option('--state <file>', "holds the device's key", join(homedir(), '.sallyport-device.json'));
+    group
+      .command(usage)
+      .option('--state <file>', "the file that holds the device's key", join(homedir(), '.sallyport-device.json'));
   const waiting = (usage: string): Command =>
     stateful(usage).option('--wait <duration>', 'wait this long for a request', duration, 0);
 
-  stateful('pair <url>')
-    .description('pair, using an enrolment link')
+  stateful('pair [url]')
+    .description('pair, using an enrolment link; it is asked for if left out')
     .option('--name <name>', 'what the portal calls this device', `Terminal on ${hostname().slice(0, 40)}`)
     .option('--ca-file <file>', 'the certificates to trust for the server')
-    .action(async (url: string, { state, name, caFile }, command: Command) => {
-      const { device, user, server } = await pair(url, state, name, caFile);
+    .action(async (url: string | undefined, { state, name, caFile }, command: Command) => {
+      const { device, user, server } = await pair(url ?? (await askSecret('link')), state, name, caFile);
       await print(command, { device, user, server }, `Paired as ${device} for ${user}. The key is in ${state}.`);
     });
 
@@ -45,7 +48,7 @@ export function addDeviceCommands(program: Command): void {
   for (const [name, decision, description, done] of ANSWERS) {
     waiting(`${name} [id]`)
       .description(description)
-      .option('--number <n>', 'the number of the login, where it asks for one', number)
+      .option('--number <n>', 'the number that was shown or typed at the login, where the request asks for one', number)
       .action(async (id: string | undefined, options, command: Command) => {
         const client = clientFor(loadState(options.state));
         const notice = id === undefined ? undefined : (await client.inbox()).notices.find((one) => one.id === id);
@@ -77,10 +80,10 @@ export function addDeviceCommands(program: Command): void {
       const after = (link: string): string | undefined =>
         url.startsWith(paired.server + link) ? url.slice((paired.server + link).length) : undefined;
       const [login, offline] = [after(SCAN_LINK), after(OFFLINE_LINK)];
-      if (login)
-        return clientFor(paired)
-          .scan(login)
-          .then(() => print(command, {}, 'The login is now a request; "device approve" answers it.'));
+      if (login) {
+        await clientFor(paired).scan(login);
+        return print(command, {}, 'The login is now a request; "device approve" answers it.');
+      }
       const display = Buffer.from(offline ?? '', 'base64url').toString();
       const view = displayIn(display);
       if (!view) throw new Refusal('invalid', `that is not the whole text of a QR code from ${paired.server}`);

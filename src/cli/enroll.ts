@@ -4,12 +4,14 @@ import { createEnrolmentLink } from '../admin/enrolment.js';
 import { type SendOrder, sendEnrolmentLink, sendEnrolmentLinks } from '../admin/send-enrolment.js';
 import type { SentLink } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
-import { realmGroup, withAdmin } from './context.js';
+import { withAdmin } from './context.js';
 import { Exit, print, printList, wantsJson, warn } from './output.js';
 import { printQrCode } from './qr.js';
+import { takingRealm } from './realm.js';
 
 export function addEnrollCommand(program: Command): void {
-  realmGroup(program, 'enroll [user]', 'make a one-time link with which a user sets up push or an authenticator app')
+  takingRealm(program.command('enroll [user]'))
+    .description('make a one-time link with which a user sets up push or an authenticator app')
     .option('--valid <duration>', 'how long the link works', '3d')
     .addOption(new Option('--send <channel>', 'send the link instead of showing it').choices(['email', 'sms']))
     .option('--group <group>', 'send one to each member who is not enrolled')

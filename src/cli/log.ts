@@ -6,12 +6,12 @@ import { parseDuration } from '../core/clock.js';
 import { RESULTS } from '../core/reasons.js';
 import { wholeNumber, withAdmin } from './context.js';
 import { printList, say, wantsJson } from './output.js';
+import { takingRealm } from './realm.js';
 
 const SHOWN_BEFORE_FOLLOWING = 10;
 
 export function addLogCommand(program: Command): void {
-  program
-    .command('log')
+  takingRealm(program.command('log'), 'only the users of this realm')
     .description('show the audit record, oldest first')
     .option('--user <user>', 'only this user')
     .option('--application <name>', 'only this application')
@@ -21,13 +21,12 @@ export function addLogCommand(program: Command): void {
     .option('-f, --follow', 'keep printing new records; with --json, one object a line')
     .action(({ user, application, result, since, limit, follow }, command: Command) =>
       withAdmin(command, async (admin) => {
-        const now = admin.clock();
-        const ago = since && parseDuration(since);
         const records = readAudit(admin, {
           userName: user,
+          realm: admin.realm,
           application,
           result,
-          since: since === undefined ? undefined : ago === undefined ? parseTime(since, now) : now - ago,
+          since: since === undefined ? undefined : pastTime(since, admin.clock()),
           limit: limit ?? (follow && !since ? SHOWN_BEFORE_FOLLOWING : undefined),
           follow: follow && untilInterrupted(),
         });
@@ -53,6 +52,12 @@ export function auditLine({
     .filter((entry): entry is [string, string] => entry[1] !== null)
     .map(([name, value]) => `${name}=${/^[^\s"=]+$/.test(value) ? value : JSON.stringify(value)}`);
   return [`${time.slice(0, 19)}Z`, result.padEnd(9), reason, ...details, ...(hint ? [`(${hint})`] : [])].join(' ');
+}
+
+/** Here a duration counts backwards. */
+function pastTime(text: string, now: number): number {
+  const ago = parseDuration(text);
+  return ago === undefined ? parseTime(text, now) : now - ago;
 }
 
 function untilInterrupted(): AbortSignal {

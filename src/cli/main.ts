@@ -16,6 +16,7 @@ import { addLogCommand } from './log.js';
 import { complain, Exit } from './output.js';
 import { addPolicyCommands } from './policy.js';
 import { addProbeCommands } from './probe.js';
+import { readRealmAnywhere } from './realm.js';
 import { addServeCommands } from './serve.js';
 import { addStoreCommands } from './store.js';
 import { addSyncCommand } from './sync.js';
@@ -32,6 +33,7 @@ const program = new Command('sallyport')
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
 
+readRealmAnywhere(program);
 addInitCommand(program);
 addCheckCommand(program);
 addServeCommands(program);

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import { listEmergencies, startEmergency, stopEmergency } from '../admin/emergency.js';
-import { type Explanation, explain } from '../admin/explain.js';
+import { applicationNamed, type Explanation, explain } from '../admin/explain.js';
 import { withAdmin } from './context.js';
 import { fieldLines, print, printList } from './output.js';
+import { loginNameAt, takingRealm } from './realm.js';
 
 const HEADLINES: Record<Explanation['decision'], string> = {
   allow: 'gets in with no second factor',
@@ -12,15 +13,15 @@ const HEADLINES: Record<Explanation['decision'], string> = {
 };
 
 export function addPolicyCommands(program: Command): void {
-  program
-    .command('explain <user>')
+  takingRealm(program.command('explain <user>'), "the user's realm, where the application serves several")
     .description('show what a login with the right password would meet, and which rule decides')
-    .option('--application <name>', 'the application, or "portal"')
+    .option('--application <name>', 'the application, or "portal"; needed unless there is only one')
     .option('--from <address>', "the end user's IP address; by default it is unknown")
-    .option('--at <time>', 'a time in UTC, or a duration from now')
+    .option('--at <time>', 'when the login happens: a time in UTC, or a duration from now')
     .action((name: string, options, command: Command) =>
       withAdmin(command, async (admin) => {
-        const explanation = await explain(admin, name, options);
+        const typed = loginNameAt(applicationNamed(admin, options.application), name, admin.realm);
+        const explanation = await explain(admin, typed, options);
         const { user, application, decision, reason, hint, rule, needs, factors, ...rest } = explanation;
         const fields = {
           reason: decision === 'second_factor' ? null : `${reason}${hint ? ` (${hint})` : ''}`,
@@ -37,7 +38,7 @@ export function addPolicyCommands(program: Command): void {
   const emergency = program.command('emergency').description('make a password alone enough, for a while');
   emergency
     .command('start')
-    .description('let everyone in who is not locked, disabled or denied by a rule')
+    .description('let in by password alone everyone who is not locked, disabled or denied by a rule')
     .requiredOption('--for <duration>', 'how long, up to 3d')
     .requiredOption('--reason <text>', 'why; it is recorded with each login')
     .option('--application <name>', 'only this application')

@@ -12,11 +12,12 @@ import { parseEndpoint } from '../config/network.js';
 import type { Config } from '../config/schema.js';
 import { parseDuration, SECOND } from '../core/clock.js';
 import { Outage, Refusal } from '../core/errors.js';
-import { administer, configFile, configOf } from './context.js';
+import { administer, configFile, configOf, withAdmin } from './context.js';
 import { auditLine } from './log.js';
 import { Exit, print, warn } from './output.js';
 import type { ProbeResult } from './probe/result.js';
 import { localTarget } from './probe/target.js';
+import { loginNameAt, realmOf, takingRealm } from './realm.js';
 import { addSecretOptions, ask, askSecret, secretOption } from './secrets.js';
 
 const DEFAULT_TIMEOUT = 10 * SECOND;
@@ -24,10 +25,14 @@ const DEFAULT_TIMEOUT = 10 * SECOND;
 export function addProbeCommands(program: Command): void {
   const group = program.command('probe').description('log in over the wire as a client would, or send a test message');
   const probe = (protocol: string): Command =>
-    addSecretOptions(group.command(`${protocol} <user>`), 'password', 'the password field, with or without a code')
+    addSecretOptions(
+      takingRealm(group.command(`${protocol} <user>`), "the user's realm, where the application serves several"),
+      'password',
+      'the password field, with or without a code',
+    )
       .option('--application <name>', 'the application, where this machine is a client of several')
-      .option('--server <url>', `a server other than the configured one, such as ${protocol}://127.0.0.1:1645`)
-      .option('--timeout <duration>', 'how long to wait for each reply');
+      .option('--server <url>', `a server other than the configured one, as ${protocol}://HOST:PORT`)
+      .option('--timeout <duration>', 'how long to wait for each reply; by default 10s, and longer for a push');
 
   addSecretOptions(probe('radius'), 'secret', "the shared secret, in place of the application's")
     .description('send an Access-Request, and answer a challenge')
@@ -35,18 +40,18 @@ export function addProbeCommands(program: Command): void {
     .action(radius);
 
   probe('ldap')
-    .description('bind; type the code with the password')
+    .description('send a bind, with any code typed as part of the password')
     .option('--starttls', 'upgrade an ldap:// connection first')
     .option('--ca-file <file>', 'the certificates to trust for --server')
     .action(ldap);
 
   group
     .command('message <address>')
-    .description('send a code that opens nothing to a mail address or a number')
-    .option('--voice', 'call the number')
+    .description('test delivery: send a dummy code to a mail address or a phone number')
+    .option('--voice', 'call the number instead of texting it')
     .option('--language <tag>', 'the language of the message')
     .action((address: string, { voice, language }, command: Command) =>
-      administer(configOf(command), async (admin) => {
+      withAdmin(command, async (admin) => {
         const sent = await sendTestMessage(
           admin,
           address.includes('@') ? 'email' : voice ? 'voice' : 'sms',
@@ -67,7 +72,14 @@ interface Options {
   caFile?: string;
 }
 
-async function radius(username: string, options: Options, command: Command): Promise<void> {
+interface ProbedUser {
+  name: string;
+  realm?: string;
+  /** The name that goes over the wire. */
+  typed: string;
+}
+
+async function radius(name: string, options: Options, command: Command): Promise<void> {
   const given = await secretOption(command, 'secret');
   const config = options.server && given ? undefined : await servedConfig(command);
   const local = config && localTarget(config, 'radius', options.application);
@@ -75,13 +87,14 @@ async function radius(username: string, options: Options, command: Command): Pro
   const secret = given ?? local?.application.radius.secret?.reveal();
   if (!server || !secret) throw new Refusal('invalid', 'give --server and --secret');
 
+  const user = probedUser(name, realmOf(command), local?.application);
   const password = await passwordOf(command);
-  const timeout = timeoutOf(options) ?? (await patienceFor(username, config, local?.application));
+  const timeout = timeoutOf(options) ?? (await patienceFor(user, config, local?.application));
   const { probeRadius } = await import('./probe/radius.js');
-  await report(command, options.server ? undefined : config, () =>
+  await report(command, user, options.server ? undefined : config, () =>
     probeRadius({
       ...server,
-      username,
+      username: user.typed,
       password,
       secret,
       timeout,
@@ -92,7 +105,7 @@ async function radius(username: string, options: Options, command: Command): Pro
   );
 }
 
-async function ldap(username: string, options: Options, command: Command): Promise<void> {
+async function ldap(name: string, options: Options, command: Command): Promise<void> {
   const config = options.server ? undefined : await servedConfig(command);
   const local = config && localTarget(config, 'ldap', options.application);
   const server = local?.listener ?? parseEndpoint(options.server ?? '', { ldap: 389, ldaps: 636 });
@@ -100,10 +113,21 @@ async function ldap(username: string, options: Options, command: Command): Promi
   const security = server.scheme === 'ldaps' ? 'ldaps' : wantsTls ? 'starttls' : 'none';
   const tls = security === 'none' ? {} : trusted(options.caFile, config);
 
+  const user = probedUser(name, realmOf(command), local?.application);
   const password = await passwordOf(command);
-  const timeout = timeoutOf(options) ?? (await patienceFor(username, config, local?.application));
+  const timeout = timeoutOf(options) ?? (await patienceFor(user, config, local?.application));
   const { probeLdap } = await import('./probe/ldap.js');
-  await report(command, config, () => probeLdap({ ...server, security, tls, username, password, timeout }));
+  await report(command, user, config, () =>
+    probeLdap({ ...server, security, tls, username: user.typed, password, timeout }),
+  );
+}
+
+function probedUser(name: string, realm: string | undefined, application: Application | undefined): ProbedUser {
+  if (application)
+    return { name, realm: realm ?? application.directory.realm, typed: loginNameAt(application, name, realm) };
+  if (realm !== undefined)
+    throw new Refusal('invalid', '--realm means nothing to --server; give the name as the user would type it');
+  return { name, typed: name };
 }
 
 /** With the stored applications. Those of the file can be probed even while the store is down. */
@@ -131,10 +155,9 @@ async function passwordOf(command: Command): Promise<string> {
 }
 
 /** Silence is soon a result, unless a push may be waiting for the user. */
-async function patienceFor(username: string, config?: Config, application?: Application): Promise<number> {
+async function patienceFor({ name, realm }: ProbedUser, config?: Config, application?: Application): Promise<number> {
   if (!config?.public_url || !application) return DEFAULT_TIMEOUT;
-  const { realm } = application.directory;
-  const user = await administer(config, (admin) => showUser({ ...admin, realm }, username)).catch(() => undefined);
+  const user = await administer(config, (admin) => showUser({ ...admin, realm }, name)).catch(() => undefined);
   return DEFAULT_TIMEOUT + (user?.factors.includes('push') ? application.timeout : 0);
 }
 
@@ -146,10 +169,15 @@ function timeoutOf({ timeout }: Options): number | undefined {
 }
 
 /** A client is told nothing of why it failed, so the reason is taken from the audit record where that can be read. */
-async function report(command: Command, config: Config | undefined, probe: () => Promise<ProbeResult>): Promise<void> {
+async function report(
+  command: Command,
+  user: ProbedUser,
+  config: Config | undefined,
+  probe: () => Promise<ProbeResult>,
+): Promise<void> {
   const since = Date.now();
   const outcome = await probe();
-  const record = config && (await recordSince(config, command.args[0] ?? '', since));
+  const record = config && (await recordSince(config, user, since));
   const lines = [
     outcome.reply,
     ...(outcome.attributes ?? []).map((line) => `  ${line}`),
@@ -161,11 +189,11 @@ async function report(command: Command, config: Config | undefined, probe: () =>
   process.exitCode = Exit.Failed;
 }
 
-async function recordSince(config: Config, userName: string, since: number): Promise<AuditView | undefined> {
+async function recordSince(config: Config, { name, realm }: ProbedUser, since: number): Promise<AuditView | undefined> {
   try {
     return await administer(
       config,
-      async (admin) => (await readAudit(admin, { userName, since, limit: 1 }).next()).value,
+      async (admin) => (await readAudit({ ...admin, realm }, { userName: name, since, limit: 1 }).next()).value,
     );
   } catch (error) {
     if (error instanceof Outage || error instanceof Refusal) return undefined;

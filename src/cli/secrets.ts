@@ -7,11 +7,9 @@ import { Refusal } from '../core/errors.js';
 
 /** Adds `--NAME [VALUE]` and `--NAME-file FILE`. Other users of a machine can read a command line. */
 export function addSecretOptions(command: Command, name: string, description: string): Command {
-  return command
-    .option(`--${name} [${name}]`, `${description}; with no value, it is asked for`)
-    .addOption(
-      new Option(`--${name}-file <file>`, `read the ${name} from a file, or "-" for standard input`).conflicts(name),
-    );
+  const direct = new Option(`--${name} [${name}]`, `${description}; with no value, it is asked for`);
+  const fromFile = new Option(`--${name}-file <file>`, `read the ${name} from a file, or "-" for standard input`);
+  return command.addOption(direct).addOption(fromFile.conflicts(direct.attributeName()));
 }
 
 /** Gives nothing if neither option was given. */
@@ -20,7 +18,8 @@ export async function secretOption(
   name: string,
   { confirm = false } = {},
 ): Promise<string | undefined> {
-  const { [name]: value, [`${name}File`]: file } = command.opts();
+  const key = new Option(`--${name}`).attributeName();
+  const { [key]: value, [`${key}File`]: file } = command.opts();
   if (file !== undefined) return new Secret({ file }).reveal();
   return value === true ? askSecret(name, { confirm }) : value;
 }

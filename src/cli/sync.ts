@@ -1,13 +1,15 @@
 import type { Command } from 'commander';
 import { type SyncReport, syncRealm } from '../admin/sync/sync.js';
-import { realmGroup, withAdmin } from './context.js';
+import { withAdmin } from './context.js';
 import { complain, Exit, plural, print, wantsJson } from './output.js';
+import { takingRealm } from './realm.js';
 import { askOpenly } from './secrets.js';
 
 const NAMES_SHOWN = 10;
 
 export function addSyncCommand(program: Command): void {
-  realmGroup(program, 'sync', "add the directory's users, follow its changes, and disable those who have left")
+  takingRealm(program.command('sync'))
+    .description("add the directory's users, follow its changes, and disable those who have left")
     .option('--dry-run', 'show what would change')
     .option('--force', 'go on even if an unusual share of users is missing')
     .action(({ dryRun, force }, command: Command) =>

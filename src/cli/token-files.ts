@@ -24,12 +24,16 @@ export function addTokenFileCommands(group: Command): void {
     },
   );
   addLockOptions(importing)
-    .addOption(new Option('--format <name>', 'by default it is recognised from the content').choices(TOKEN_FORMATS))
+    .addOption(
+      new Option('--format <name>', "the file's format; by default it is recognised from the content").choices(
+        TOKEN_FORMATS,
+      ),
+    )
     .addOption(new Option('--seed-encoding <name>', 'how the secrets in CSV are written').choices(SEED_ENCODINGS))
-    .option('--user <user>', "whose the file's one token is");
+    .option('--user <user>', 'the user who gets the token, for a file that holds only one');
 
   addLockOptions(group.command('export <file>'))
-    .description('write tokens to a new, encrypted PSKC file')
+    .description("write the stock and one realm's tokens to a new PSKC file, encrypted with --key or --passphrase")
     .option('--serial <serial...>', 'only these tokens')
     .action((file: string, { serial }, command: Command) =>
       withAdmin(command, async (admin) => {

@@ -4,17 +4,23 @@ import { addToken, listTokens, removeToken } from '../admin/tokens.js';
 import { readCertificates } from '../config/certificates.js';
 import { TOKEN_STATES } from '../core/otp.js';
 import { SEED_ENCODINGS } from '../wire/files/seeds.js';
-import { realmGroup, withAdmin } from './context.js';
+import { withAdmin } from './context.js';
 import { print, printList, wantsJson, warn } from './output.js';
 import { printQrCode } from './qr.js';
+import { takingRealm } from './realm.js';
 import { addSecretOptions, secretOption } from './secrets.js';
 import { addTokenFileCommands } from './token-files.js';
 import { addStockCommands } from './token-stock.js';
 
 export function addTokenCommands(program: Command): void {
-  const group = realmGroup(program, 'token', 'manage authenticator apps and hardware tokens');
+  const group = takingRealm(program.command('token')).description('manage authenticator apps and hardware tokens');
 
-  const adding = addSecretOptions(group.command('add <user>'), 'secret', 'the seed, in place of a new random one');
+  const adding = addSecretOptions(
+    group.command('add <user>'),
+    'secret',
+    "the seed, in place of a new random one, or a yubico token's AES key in hexadecimal",
+  );
+  addSecretOptions(adding, 'private-id', "a yubico token's private id, in hexadecimal");
   addSecretOptions(adding, 'pin', 'the PIN that is typed into an motp app')
     .description('give a user a token, and show its QR code')
     .option('--type <type>', 'totp (the default), hotp, yubico, motp or ocra')
@@ -28,11 +34,11 @@ export function addTokenCommands(program: Command): void {
     .option('--serial <serial>', 'the number printed on a hardware token')
     .option('--suite <suite>', 'what an ocra token computes, such as OCRA-1:HOTP-SHA1-6:QN08')
     .option('--public-id <modhex>', 'the letters that each code of a yubico token begins with')
-    .option('--private-id <hex>', "a yubico token's private id; its secret is the AES key in hexadecimal")
     .action((user: string, options, command: Command) =>
       withAdmin(command, async (admin) => {
         const [secret, pin] = [await secretOption(command, 'secret'), await secretOption(command, 'pin')];
-        const token = await addToken(admin, user, { ...options, secret, pin });
+        const privateId = await secretOption(command, 'private-id');
+        const token = await addToken(admin, user, { ...options, secret, pin, privateId });
         const added = `Added the token ${token.serial} for ${token.user}.`;
         if (token.uri === '') {
           await print(command, token, added, ...(secret === undefined ? [`Secret: ${token.secret}`] : []));

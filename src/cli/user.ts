@@ -17,15 +17,16 @@ import {
 } from '../admin/users.js';
 import type { UserView } from '../admin/views.js';
 import { CHANNELS } from '../core/factor-names.js';
-import { collectNames, realmGroup, withAdmin } from './context.js';
+import { collectNames, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';
 import { fieldLines, print, printList, table, warn } from './output.js';
+import { takingRealm } from './realm.js';
 import { addSecretOptions, askSecret, secretOption } from './secrets.js';
 
 const PIN_STATES = { set: 'has a new PIN.', due: 'must choose a PIN at the next login.', none: 'has no PIN now.' };
 
 export function addUserCommands(program: Command): void {
-  const group = realmGroup(program, 'user', 'manage users');
+  const group = takingRealm(program.command('user')).description('manage users');
 
   /** A command on one user that prints their record under --json, and otherwise a sentence. */
   const onUser = (
@@ -41,7 +42,7 @@ export function addUserCommands(program: Command): void {
       }),
     );
 
-  withSettings(onUser('add', add, added)).description('add a user; one from a directory needs no adding');
+  withSettings(onUser('add', add, added)).description('add a local user; one from a directory needs no adding');
 
   group
     .command('list')
@@ -77,7 +78,7 @@ export function addUserCommands(program: Command): void {
   const set = async (admin: Admin, user: string, command: Command): Promise<UserView> =>
     setUser(admin, user, await settingsOf(command));
   withSettings(onUser('set', set, (user) => `Changed ${user.username}. ${statusOf(user)}`)).description(
-    'change a user',
+    "change a user's status, password, groups or details",
   );
 
   onUser('unlock', unlockUser, (user) => `Unlocked ${user.username}. ${statusOf(user)}`).description(
@@ -97,7 +98,7 @@ export function addUserCommands(program: Command): void {
     'pin',
     'the PIN',
   )
-    .description("set a user's PIN")
+    .description("set a user's PIN, for applications that have the setting pin")
     .option('--temporary', 'they must replace it at their next login')
     .addOption(
       new Option('--ask', 'their next login needs only a code, and asks them to choose one').conflicts([
@@ -177,7 +178,11 @@ function added({ username, has_password }: UserView, admin: Admin): string {
 function withSettings(command: Command): Command {
   return addSecretOptions(command, 'password', "a local user's password")
     .option('--group <names>', 'all the groups of a local user; repeat it or use commas, and "" for none', collectNames)
-    .addOption(new Option('--status <status>', 'bypass needs no second factor').choices(STATUSES))
+    .addOption(
+      new Option('--status <status>', 'whether they may log in; with bypass they need no second factor').choices(
+        STATUSES,
+      ),
+    )
     .option('--until <time>', 'when bypass or locked ends: a duration such as 8h, or a time in UTC')
     .option('--expires <time>', 'when the account stops working: a duration, a time in UTC, or "never"')
     .option('--display-name <name>', 'the full name')

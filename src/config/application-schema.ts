@@ -57,7 +57,9 @@ export function applicationSchema(baseDir: string, dictionary: Dictionary) {
     code_position: z.enum(['after', 'before']).default('after').describe('Which side of the password the code is on.'),
     check_password: flag
       .default(true)
-      .describe('With `false` the password field holds the code alone. Risk: the client must check the password.'),
+      .describe(
+        'With `false` the password field holds the code alone. Risk: unless the client checks the password, nothing does.',
+      ),
     pin: z
       .enum(['before', 'after', 'positional'])
       .optional()

@@ -15,7 +15,7 @@ export const consoleSchema = z.strictObject({
       z
         .strictObject({
           group: text.describe("Its members in the console's `directory` have the role. A DN is safer than a name."),
-          role: z.enum(ROLES).describe('Of several, the strongest counts.'),
+          role: z.enum(ROLES).describe('For someone who has several, the strongest counts.'),
           limit_to: listOf(text).optional().describe('They see and change only the members of these groups.'),
         })
         .refine(({ role, limit_to }) => role !== 'owner' || !limit_to, {

@@ -84,7 +84,7 @@ export function deliverySchema(baseDir: string) {
     mail: mailSchema(baseDir).optional(),
     sms: gatewaySchema(baseDir)
       .optional()
-      .describe('The gateway for text messages; its keys are listed under its `type`.'),
+      .meta({ title: 'gateway', description: 'Sends text messages. Its keys are listed below, under its `type`.' }),
     voice: gatewaySchema(baseDir)
       .optional()
       .meta({ title: 'gateway', description: 'Reads a code out in a call. The keys are those of `sms`.' }),

@@ -94,7 +94,9 @@ function ldapSchema(baseDir: string) {
       .prefault('2s')
       .describe('How long a server may take to accept a connection before the next is tried.'),
     timeout: duration('100ms', '5m').prefault('5s').describe('How long a server may take over a search or a bind.'),
-    pool_size: wholeNumber(1, 1024).default(32).describe('The most connections used to check RADIUS passwords.'),
+    pool_size: wholeNumber(1, 1024)
+      .default(32)
+      .describe('The most connections used to check passwords, beside those of LDAP clients.'),
   });
 }
 

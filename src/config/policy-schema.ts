@@ -91,7 +91,7 @@ export const policySchema = groupPolicySchema.extend({
     .meta({
       title: 'list of policies',
       description:
-        'Each has a `group` and any of the keys above but `password_throttle`, and overrides them for its members. The first listed wins.',
+        'Each has a `group` and any key of a policy but `groups` and `password_throttle`, and overrides them for its members. The first listed wins.',
     }),
 });
 

@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { BadFile, codeOf, messageOf, Refusal } from '../core/errors.js';
 import { decodeText } from '../wire/files/text.js';
+import { processUser } from './process-user.js';
 
 export const MEBIBYTE = 1024 * 1024;
 
@@ -19,7 +19,7 @@ export function readBounded(path: string, maxBytes = MEBIBYTE): Buffer {
       chunks.push(chunk.subarray(0, count));
     }
   } catch (error) {
-    throw new Refusal('invalid', `cannot read ${path}: ${whyUnreadable(error)}`);
+    throw unreadable(path, error);
   } finally {
     if (descriptor) closeSync(descriptor);
   }
@@ -44,6 +44,10 @@ export function decodeNamed(name: string, bytes: Buffer): string {
   }
 }
 
+export function unreadable(path: string, error: unknown): Refusal {
+  return new Refusal('invalid', `cannot read ${path}: ${whyUnreadable(error)}`);
+}
+
 function whyUnreadable(error: unknown): string {
   switch (codeOf(error)) {
     case 'ENOENT':
@@ -51,7 +55,7 @@ function whyUnreadable(error: unknown): string {
     case 'EISDIR':
       return 'it is a folder';
     case 'EACCES':
-      return `the user ${userInfo().username} has no permission`;
+      return `the user ${processUser()} has no permission`;
     default:
       return messageOf(error);
   }

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { Malformed, Refusal } from '../core/errors.js';
 import { Reader, Tag } from '../wire/ldap/ber.js';
-import { MEBIBYTE, readBounded } from './read-file.js';
+import { MEBIBYTE, readBounded, unreadable } from './read-file.js';
 
 /* The lists are walked here, since asn1js, which the X.509 libraries build on, gives up after 10,000 elements. */
 
@@ -20,8 +20,7 @@ const known = new Map<string, { version: string; lists: RevocationList[] }>();
 
 /** The file is the administrator's word, so its signature is not checked. */
 export function readRevocationLists(file: string): RevocationList[] {
-  const stats = statSync(file, { throwIfNoEntry: false });
-  const version = `${stats?.mtimeMs} ${stats?.size} ${stats?.ino}`;
+  const version = versionOf(file);
   const earlier = known.get(file);
   if (earlier?.version === version) return earlier.lists;
 
@@ -33,6 +32,15 @@ export function readRevocationLists(file: string): RevocationList[] {
     return lists;
   } catch {
     throw new Refusal('invalid', `${file} is not a whole certificate revocation list in PEM or DER`);
+  }
+}
+
+function versionOf(file: string): string {
+  try {
+    const { mtimeMs, size, ino } = statSync(file);
+    return `${mtimeMs} ${size} ${ino}`;
+  } catch (error) {
+    throw unreadable(file, error);
   }
 }
 

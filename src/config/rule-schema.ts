@@ -51,7 +51,7 @@ export const ruleSchema = z
     impossible_travel: flag
       .optional()
       .describe(
-        "Only `true` is allowed. Matches if the user's last login was further away than a flight could have covered since.",
+        "Only `true` is allowed. Matches if the user's last second factor was passed further away than a flight could have covered since.",
       ),
     days: listOf(z.enum(DAYS)).optional().describe('Matches on these days, in `time_zone`.'),
     hours: hours
@@ -62,7 +62,10 @@ export const ruleSchema = z
       .default('require')
       .describe('`require` demands a second factor, even of the unenrolled. Risk of `allow`: the password is enough.'),
     factors: factorList.optional().describe("Any one of these will do. By default the policy's `factors`."),
-    steps: listOf(factorList).max(3).optional().describe('Several factors in a row: one from each of these lists.'),
+    steps: listOf(factorList)
+      .max(3)
+      .optional()
+      .describe('Several factors in a row: one from each of these lists, of which there may be three.'),
   })
   .superRefine(({ action, factors, steps, impossible_travel }, context) => {
     const complain = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });

@@ -95,7 +95,9 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
       .strictObject({
         cert_file: path(baseDir).describe("The listeners' certificate in PEM, followed by its chain."),
         key_file: path(baseDir).describe('Its private key in PEM, without a passphrase.'),
-        client_ca_file: path(baseDir).optional().describe("The PEM certificates that RadSec clients' must come from."),
+        client_ca_file: path(baseDir)
+          .optional()
+          .describe("The PEM certificates of the authorities that issue RadSec clients' certificates."),
       })
       .optional(),
     issuer: label.default('Sallyport').describe('The name that authenticator apps show beside a code.'),
@@ -143,7 +145,7 @@ export function configSchema(baseDir: string, dictionary: Dictionary) {
     policy: policySchema.optional(),
     policies: z.record(label, policySchema).default({}).meta({
       title: 'map of policies',
-      description: "Named ones, for an application's `use_policy` and `group_policies`.",
+      description: "Named policies, for an application's `use_policy` and `group_policies`.",
     }),
     directories: z.record(label, directorySchema(baseDir, dictionary)).default({}),
     applications: z.record(label, applicationSchema(baseDir, dictionary)).default({}),

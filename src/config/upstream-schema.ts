@@ -44,7 +44,7 @@ export function upstreamSchema(baseDir: string, dictionary: Dictionary) {
     lookup: text
       .optional()
       .describe(
-        'An LDAP directory that says who a name is, and their groups. Without it a name must be spelt as its record is.',
+        'An LDAP or local directory that says who a name is, and their groups. Without it a name must be spelt as its record is.',
       ),
     timeout: duration('100ms', '1m').prefault('2s').describe('How long to wait for a reply before sending again.'),
     retries: wholeNumber(0, 10).default(1).describe('How often to send again before the next server is tried.'),
@@ -69,7 +69,9 @@ export function upstreamSchema(baseDir: string, dictionary: Dictionary) {
         'Permits PEAP and other EAP methods that hide the user, by naming the attribute in which the accept says whose ' +
           "password was checked. Risk: if it says anything else, one user's phone approves another's login.",
       ),
-    ca_file: path(baseDir).optional().describe("RadSec: the PEM certificates that the servers' must come from."),
+    ca_file: path(baseDir)
+      .optional()
+      .describe("RadSec: the PEM certificates of the authorities that issue the servers' certificates."),
     cert_file: path(baseDir).optional().describe('RadSec: our client certificate in PEM, followed by its chain.'),
     key_file: path(baseDir).optional().describe('RadSec: its private key.'),
     tls_server_name: text

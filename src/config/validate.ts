@@ -70,7 +70,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
     case 'too_small':
       return 'cannot be empty';
     case 'too_big':
-      return `can have at most ${issue.maximum} characters`;
+      return `can have at most ${issue.maximum} ${issue.origin === 'array' ? 'items' : 'characters'}`;
     default:
       return undefined;
   }

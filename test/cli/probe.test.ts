@@ -22,10 +22,11 @@ beforeAll(async () => {
   site = createSite({
     listen: Object.values(urls),
     tls: { cert_file: certFile, key_file: keyFile },
+    directories: { staff: { type: 'local' }, guests: { type: 'local', realm: 'visitors' } },
     applications: {
-      vpn: { radius: { clients, secret: SHARED_SECRET, reply } },
-      far: { radius: { clients: ['192.0.2.1'], secret: SHARED_SECRET } },
-      wiki: { ldap: { clients, require_tls: true } },
+      vpn: { directory: 'staff', realms: { guest: 'guests' }, radius: { clients, secret: SHARED_SECRET, reply } },
+      far: { directory: 'staff', radius: { clients: ['192.0.2.1'], secret: SHARED_SECRET } },
+      wiki: { directory: 'staff', ldap: { clients, require_tls: true } },
     },
   });
   await site.must('user', 'add', 'alice', '--password', 'password');
@@ -87,6 +88,39 @@ describe('probe ldap', () => {
     expect(await probe('ldap', '--server', urls[scheme], ...options, '--password', 'a')).toMatchObject(
       ends(1, /certificate.*--ca-file/),
     );
+  });
+});
+
+describe('--realm', () => {
+  const visitors = ['--realm', 'visitors'];
+
+  beforeAll(() => site.must(...visitors, 'user', 'add', 'alice', '--password', 'hers', '--status', 'bypass'));
+
+  it('chooses between namesakes in probe, log and explain', async () => {
+    expect(await probe('radius', ...visitors, '--password', 'hers')).toMatchObject(
+      ends(0, /^Access-Accept\n.* accepted .* user=alice /s),
+    );
+    expect(await site.json('log', '--user', 'alice', ...visitors)).toMatchObject([
+      { reason: 'user_added' },
+      { reason: 'user_changed' },
+      { reason: 'bypass_status' },
+    ]);
+    expect(await site.json(...visitors, 'explain', 'alice', '--application', 'vpn')).toMatchObject({
+      decision: 'allow',
+    });
+  });
+
+  it('limits an API key wherever it stands', async () => {
+    expect(await site.json(...visitors, 'api-key', 'create', 'a', '--scope', 'read')).toMatchObject({
+      realm: 'visitors',
+    });
+  });
+
+  it('is refused where the application does not serve it', async () => {
+    expect(await probe('ldap', ...visitors)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('"wiki" does not serve the realm "visitors"'),
+    });
   });
 });
 

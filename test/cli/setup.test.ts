@@ -79,6 +79,11 @@ describe('wrong usage', () => {
   it.each([
     [['usr', 'list'], 'Did you mean user?'],
     [['user', 'set', 'alice', '--status', 'asleep'], 'active, bypass, disabled'],
+    [['log', '--realm', 'other'], 'none is named "other"'],
+    [
+      ['--realm', 'default', 'emergency', 'start', '--for', '1h', '--reason', 'a'],
+      '--realm has no meaning for "start"',
+    ],
     [['token', 'add', 'alice', '--digits', '9'], 'from 6 to 8'],
   ])('%j exits with 2 and says why', async (args, message) => {
     expect(await createSite({}).cli(...args)).toMatchObject({

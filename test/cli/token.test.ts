@@ -42,6 +42,13 @@ describe('token', () => {
     expect(await login('bob', hotp(secret, 500, { digits: 8, algorithm: 'sha256' }))).toBe('Access-Accept');
   });
 
+  it("takes a Yubico token's key and private id off the command line", async () => {
+    const options = ['--type', 'yubico', '--public-id', 'vvccccfiluij', '--secret', '--private-id-file'];
+    const stdin = `${'ab'.repeat(16)}\n`;
+    const added = await site.json('token', 'add', 'bob', ...options, site.write('id', '8792ebfe26cc\n'), { stdin });
+    expect(added).toMatchObject({ type: 'yubico', serial: 'vvccccfiluij' });
+  });
+
   it('says when it has made a user, since the name may be a slip', async () => {
     expect((await site.cli('token', 'add', 'alcie')).stderr).toContain('warning: alcie has no password yet');
   });

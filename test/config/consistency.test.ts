@@ -48,6 +48,10 @@ describe('the checks between keys', () => {
   it.each([
     ['listen[0]: passwords will cross the network in clear text', { listen: ['ldap://0.0.0.0'] }],
     ['code_length has no effect', app({ radius, code_length: 6 })],
+    [
+      `with use_policy's "unenrolled: allow", someone unenrolled gets in with nothing checked`,
+      app({ radius, check_password: false, use_policy: 'p' }, { policies: { p: { unenrolled: 'allow' } } }),
+    ],
     ['listen has no ldap:// entry', { applications: { a: { ldap: { clients } } } }],
     ['an LDAP bind cannot show a prompt', app({ mode: 'challenge', ldap: { clients } })],
   ])('warn: %s', (message, settings) => {
@@ -62,6 +66,13 @@ describe('the checks between keys', () => {
     ['clear text on loopback', directory({ urls: ['ldap://localhost', 'ldap://[::1]'] })],
     ['two realms', { directories: { corp, b: { type: 'local', realm: 'b' } } }],
     ['a narrower client', { applications: { a: { radius }, b: { radius: { ...radius, clients: ['192.0.2.0/24'] } } } }],
+    [
+      'a named policy that closes what the global one opens',
+      app(
+        { radius, check_password: false, use_policy: 'p' },
+        { policy: { unenrolled: 'allow' }, policies: { p: { unenrolled: 'deny' } } },
+      ),
+    ],
     ['a NAS-Identifier', { applications: { a: { radius }, b: { radius: { ...radius, nas_identifier: 'b' } } } }],
   ])('pass %s', (_, settings) => {
     expect(findings(settings)).toEqual({ faults: [], warnings: [] });

@@ -64,6 +64,7 @@ applications:
     ['directories: { corp: { type: activedirectory } }', 'did you mean "active-directory"?'],
     ['directories:\n  corp:\n    type: ldap\n    urls: [ldap://localhost]', '2 directories.corp.base_dn: is required'],
     ['directories: { a/b: { type: local } }', 'this name must be up to 64 letters'],
+    ['policy: { rules: [{ steps: [[totp], [hotp], [yubico], [push]] }] }', 'steps: can have at most 3 items'],
     ['__proto__: { issuer: a }', '1 __proto__: unknown key'],
     [withSecret('{ fiel: a }'), '5 applications.vpn.radius.secret: must be text, {file: PATH} or {env: NAME}'],
     [`${withSecret('a')}      reply: [{ attributes: { Filter-Idd: a } }]`, 'did you mean "Filter-Id"?'],

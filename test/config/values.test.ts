@@ -1,11 +1,12 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync, truncateSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, readFileSync, truncateSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { inspect as show } from 'node:util';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { readCertificates } from '../../src/config/certificates.js';
 import { inspectConfig, inspectText } from '../../src/config/load.js';
 import { specificity } from '../../src/config/network.js';
+import { checkResources } from '../../src/config/resources.js';
 import { Secret } from '../../src/config/secret.js';
 import { createAuthority } from '../support/certificates.js';
 import { createSite } from '../support/sallyport.js';
@@ -129,13 +130,36 @@ describe('a certificate', () => {
     expect(readCertificates(site.write('saved.pem', save(one.cert)))[0].raw).toEqual(raw);
   });
 
+  it('is read from standard input, which can be read only once', async () => {
+    const { stderr, status } = await site.cli('api-key', 'create', 'a', '--scope', 'admin', '--certificate', '-', {
+      stdin: one.cert,
+    });
+    expect({ stderr, status }).toEqual({ stderr: '', status: 0 });
+  });
+
   it.each([
     ['is not the key of the first certificate', one.certFile, other.keyFile],
     ['holds no certificate', one.keyFile, one.keyFile],
+    ['is cut short', site.write('short.pem', one.cert + other.cert.slice(0, 200)), one.keyFile],
     ['holds no private key', one.certFile, one.certFile],
     ['holds a damaged certificate', site.write('cut.pem', one.cert.replace(/\n.*/, '')), one.keyFile],
   ])('is refused: %s', (message, certFile, keyFile) => {
     const { faults } = inspect(`tls: { cert_file: ${certFile}, key_file: ${keyFile} }`);
     expect(faults).toMatchObject([{ message: expect.stringContaining(message) }]);
   });
+});
+
+it.runIf(process.geteuid() === 0)('a file that is out of reach is a fault, also for a user who has no name', () => {
+  const file = site.write('closed/list.crl', 'a');
+  const text = `database: { file: ${file} }\ncertificates: { crl_files: [${file}] }`;
+  const { written } = inspectText(text, site.folder, { resources: false }).config.file;
+  chmodSync(dirname(file), 0o700);
+  process.seteuid(54321);
+  try {
+    expect([...checkResources(written)].map(({ message }) => message)).toEqual(
+      Array(2).fill(`cannot read ${file}: the user 54321 has no permission`),
+    );
+  } finally {
+    process.seteuid(0);
+  }
 });

@@ -75,7 +75,7 @@ describe('what is carried', () => {
     ],
     [withVpn({ allow_concat: 'False' }), { mode: 'auto' }, /allow_concat: is false.*now also takes password,code/],
     [withVpn({ allow_concat: false, factors: 'passcode' }), { mode: 'challenge' }, /allow_concat: .*never split/],
-    [withVpn({ factors: 'phone, passcode' }), { mode: 'append' }, /makes no calls\n.*has no push/],
+    [withVpn({ factors: 'phone, passcode' }), { mode: 'append' }, /no call approves a login.*\n.*has no push/],
     [
       withVpn({ client_ip_attr: 'paloalto', pw_codec: 'latin-1' }),
       { radius: { station_attribute: 'PaloAlto-Client-Source-IP', password_encoding: 'latin-1' } },
@@ -237,6 +237,8 @@ describe('what is not carried', () => {
     [{ duo_only_client: {}, radius_server_auto: VPN }, /client: is required/],
     [{ ...BASIC, main: { server: 'radius_server_concat' } }, /does not name it/],
     [withVpn({ port: 70000 }), /port: is not a port/],
+    [withVpn({ port: '1812 # the usual' }), /port: is not a port.*a comment on the same line/],
+    [withAd({ host: '"127.0.0.1"' }), /host: is not a host name or address \(quotes/],
     [withVpn({ interface: 'eth0' }), /interface: is not an IP address/],
     [withVpn({ allow_concat: 'maybe' }), /neither true nor false/],
     [withVpn({ radius_secret_1: '' }), /no client is left.*has no radius_secret_1/],

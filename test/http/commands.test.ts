@@ -109,6 +109,8 @@ describe('device', () => {
     expect(await cli('pair', link.split('#')[0])).toMatchObject(failure(2, 'whole enrolment link'));
     expect(await trusting('--state', site.site.write('taken.json', '{}'))).toMatchObject(failure(1, 'exists already'));
     expect(existsSync(file)).toBe(false);
-    expect((await trusting()).status).toBe(0);
+    const [node, main] = BUILT_COMMAND;
+    const asking = [main, 'device', 'pair', '--ca-file', certificate.caFile, '--state', file];
+    expect((await run(node, asking, { stdin: `${link}\n` })).status).toBe(0);
   });
 });

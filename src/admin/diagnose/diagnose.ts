@@ -1,13 +1,30 @@
 import type { Application } from '../../config/application-schema.js';
 import { readCertificates } from '../../config/certificates.js';
 import type { DirectoryConfig } from '../../config/directory-schema.js';
+import { keyText } from '../../config/faults.js';
 import type { Config } from '../../config/schema.js';
 import type { Clock } from '../../core/clock.js';
+import { messageOf } from '../../core/errors.js';
+import { readStoredInto } from '../settings.js';
 import { diagnoseDelivery } from './delivery.js';
 import { diagnoseDirectory } from './directory.js';
-import { type Diagnosis, judgeCertificate } from './finding.js';
+import { type Diagnosis, fault, judgeCertificate } from './finding.js';
 import { diagnoseListener, diagnoseReload, diagnoseStore, diagnoseTimeSync } from './machine.js';
 import { diagnoseUpstream } from './upstream.js';
+
+/** Takes in the stored applications and policies, and lists their faults too. */
+export async function* diagnoseWithStored(config: Config, clock: Clock, configFile: string): AsyncGenerator<Diagnosis> {
+  const stored = await readStoredInto(config).catch(messageOf);
+  let isStoreAtFault = false;
+  for await (const diagnosis of diagnose(typeof stored === 'string' ? config : stored.config, clock, configFile)) {
+    isStoreAtFault ||= diagnosis.subject === 'store' && diagnosis.level === 'fault';
+    yield diagnosis;
+  }
+  if (typeof stored !== 'string') {
+    for (const { path, message, warning } of stored.findings)
+      yield { level: warning ? 'warning' : 'fault', subject: `stored ${keyText(path)}`, message };
+  } else if (!isStoreAtFault) yield fault('store', stored);
+}
 
 /** Tries everything that a valid configuration depends on. */
 export async function* diagnose(config: Config, clock: Clock, configFile?: string): AsyncGenerator<Diagnosis> {

@@ -65,7 +65,9 @@ export class Section {
       return this.isLeftOut ? undefined : read();
     } catch (error) {
       if (!(error instanceof Uncarried)) throw error;
-      this.leaveOut(error.option, error.message);
+      const isDecorated = /^["']|\s[#;]/.test(this.options.get(error.option ?? '')?.value ?? '');
+      const hint = isDecorated ? ' (quotes, or a comment on the same line, count as part of the value)' : '';
+      this.leaveOut(error.option, error.message + hint);
       return undefined;
     }
   }

@@ -72,7 +72,12 @@ function passwordField({ section, kind, dictionary }: Server): Settings {
 
 function automaticMode(section: Section, kind: string): string {
   const factors = section.list('factors').map((factor) => factor.toLowerCase());
-  if (factors.includes('phone')) section.note('factors', 'phone is not carried: Sallyport makes no calls', 'mode');
+  if (factors.includes('phone'))
+    section.note(
+      'factors',
+      'phone is not carried: no call approves a login here; delivery.voice reads out a code',
+      'mode',
+    );
 
   const pushes = factors.length === 0 || factors.includes('auto') || factors.includes('push');
   if (!section.flag('allow_concat', kind !== 'eap')) {

@@ -45,15 +45,19 @@ function* checkPositionalPin(application: WrittenApplication, config: WrittenCon
 }
 
 /** With no password and no PIN, whoever needs no second factor gets in by their name alone. */
-function* warnOfNothingChecked(application: WrittenApplication, { policy }: WrittenConfig): Generator<Finding> {
+function* warnOfNothingChecked(
+  application: WrittenApplication,
+  { policy, policies }: WrittenConfig,
+): Generator<Finding> {
   const warning = (key: string, message: string): Finding => ({ path: [key], warning: true, message });
   if (exemptsSome(policy))
     yield warning('check_password', 'whoever a global rule or group policy allows gets in here with nothing checked');
   if (application.exempt_users)
     yield warning('exempt_users', 'with check_password: false, these get in with nothing checked');
-  if (policy?.unenrolled === 'allow' && !application.policy?.unenrolled) {
-    const message =
-      'with the global "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here';
+  const named = policies[application.use_policy ?? '']?.unenrolled;
+  if ((named ?? policy?.unenrolled) === 'allow' && !application.policy?.unenrolled) {
+    const origin = named ? "use_policy's" : 'the global';
+    const message = `with ${origin} "unenrolled: allow", someone unenrolled gets in with nothing checked; set unenrolled here`;
     yield warning('check_password', message);
   }
 }

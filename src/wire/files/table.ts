@@ -55,7 +55,8 @@ export async function readTable<Name extends string, Item>(
   checkLineLengths(text);
   const lines = topLines(text);
   const header = findHeader(lines, format);
-  if (!header) throw noHeader(lines, format);
+  if (!header)
+    throw /\S/.test(text) ? noHeader(lines, format) : new BadFile([{ line: 1, message: 'the file is empty' }]);
   const bodyStart = lines.slice(0, header.line).join('\n').length + 1;
 
   const rows: Table<Item>['rows'] = [];
@@ -148,7 +149,12 @@ function noHeader<Name extends string>(lines: string[], format: TableFormat<Name
   }
   const needed = required.map((name) => `"${name}"`).join(' and ');
   const others = required.map((name) => (standIns?.[name] ? `; "${standIns[name]}" will do for "${name}"` : ''));
-  return new BadFile([{ line: 1, message: `no header row names the columns ${needed}${others.join('')}` }]);
+  return new BadFile([
+    {
+      line: 1,
+      message: `no header row names the ${required.length > 1 ? 'columns' : 'column'} ${needed}${others.join('')}`,
+    },
+  ]);
 }
 
 function checkHeader<Name extends string>({ line, names, ignored }: Header<Name>, columns: Columns<Name>): void {

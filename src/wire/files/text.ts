@@ -4,16 +4,17 @@ import { BadFile, Refusal } from '../../core/errors.js';
 
 /** .xlsx and .ods are ZIP archives; .xls is an OLE file. */
 const WORKBOOK_STARTS = ['504b0304', 'd0cf11e0'];
+const XML_DECLARATION = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.-]+)["']/;
 
 /**
  * Turns a file into text with LF line ends, however it was saved. Unicode is recognised by itself; a legacy
- * code page cannot be, so it must be named in `encoding`. `advice` says how, where there is a way.
+ * code page cannot be, so it must be named in `encoding` or in an XML declaration. `advice` says how to name it.
  */
 export function decodeText(bytes: Buffer, encoding?: string, advice = 'save the file as UTF-8'): string {
   if (encoding !== undefined && !iconv.encodingExists(encoding)) {
     throw new Refusal('invalid', `"${encoding}" is not a known encoding; try windows-1252`);
   }
-  const chosen = markedEncoding(bytes) ?? encoding ?? 'utf-8';
+  const chosen = markedEncoding(bytes) ?? encoding ?? declaredEncoding(bytes) ?? 'utf-8';
   const decoded = chosen === 'utf-8' ? bytes.toString() : iconv.decode(bytes, chosen);
   const text = decoded.replace(/^\uFEFF+/, '').replace(/\r*\n|\r/g, '\n');
 
@@ -35,6 +36,12 @@ function markedEncoding(bytes: Buffer): string | undefined {
   if (/^(fffe|(?!00)..00)/.test(start)) return 'utf-16le';
   if (/^(feff|00(?!00))/.test(start)) return 'utf-16be';
   return undefined;
+}
+
+/** An editor that saves as UTF-8 leaves the declaration as it was, so it counts only for bytes that are not UTF-8. */
+function declaredEncoding(bytes: Buffer): string | undefined {
+  const name = XML_DECLARATION.exec(bytes.toString('latin1', 0, 256))?.[1];
+  return name && !/^utf/i.test(name) && iconv.encodingExists(name) && !isUtf8(bytes) ? name : undefined;
 }
 
 function faultAt(text: string, offset: number, message: string): BadFile {

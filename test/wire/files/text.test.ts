@@ -21,6 +21,16 @@ describe('decodeText', () => {
     expect(decodeText(Buffer.from('\uFEFFJürgen'), 'windows-1252')).toBe('Jürgen');
   });
 
+  it.each(['latin1', 'utf8'])('reads XML that declares ISO-8859-1 and was saved as %s', (saved) => {
+    const xml = '<?xml version="1.0" encoding="ISO-8859-1"?><a>Jürgen</a>';
+    expect(decodeText(Buffer.from(xml, saved))).toBe(xml);
+  });
+
+  it.each(['UTF-8', 'UTF-16', 'ansi'])('does not guess the code page of XML that wrongly declares %s', (name) => {
+    const xml = Buffer.from(`<?xml version="1.0" encoding="${name}"?>\n<a>Jürgen</a>`, 'latin1');
+    expect(() => decodeText(xml)).toThrow('line 2: this line is not UTF-8 text');
+  });
+
   it('refuses an unknown encoding', () => {
     expect(() => decodeText(legacy, 'ansi')).toThrow('"ansi" is not a known encoding');
   });

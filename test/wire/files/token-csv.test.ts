@@ -60,7 +60,7 @@ describe('a token file', () => {
   });
 
   it.each([
-    ['is empty', '', 'line 1: no header row names the columns "username" and "secret"'],
+    ['is empty', '', 'line 1: the file is empty'],
     ['has no header', `alice,${SECRET}\n`, 'line 1: no header row names the columns "username" and "secret"'],
     ['has no rows', 'username,secret\n', 'line 1: there is a header, but no rows'],
     ['has a column twice', 'username,secret,seed\n', 'line 1: two columns both give the secret'],

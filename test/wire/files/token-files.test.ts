@@ -33,6 +33,10 @@ describe('PSKC', () => {
     expect(await specsIn(pskc({ data: KEY_WRAP }), { key: KEY })).toMatchObject([{ seed: SEED }]);
   });
 
+  it('takes the key that a passphrase derives, in place of the passphrase', async () => {
+    expect(await specsIn(pskc(derived('pbkdf2')), { key: `0x${KEY}` })).toMatchObject([{ seed: SEED }]);
+  });
+
   it('opens Triple DES, and checks its MAC', async () => {
     const key = `${KEY}1011121314151617`;
     const lock = (bytes, iv = Buffer.alloc(8, 7)) => {
@@ -53,6 +57,8 @@ describe('PSKC', () => {
     ['must be 32, 48 or 64 hexadecimal digits', { data: KEY_WRAP }, { key: 'ab' }],
     ['give --key', { data: KEY_WRAP }],
     ['give --passphrase-file', derived('pbkdf2')],
+    ['give that with --passphrase-file, not as the key', derived('pbkdf2'), { key: 'open sesame' }],
+    ['encrypted with a pre-shared key; give --key', { data: KEY_WRAP }, { passphrase: 'open sesame' }],
     ['must be derived by PBKDF2', derived('scrypt'), { passphrase: 'a' }],
     ['from 1 to 5000000', derived('pbkdf2', '<IterationCount>5000001</IterationCount>'), { passphrase: 'a' }],
     ['encrypted to a certificate', { head: '<EncryptionKey><X509Data/></EncryptionKey>', data: KEY_WRAP }],

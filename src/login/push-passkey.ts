@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { passkeyDomain } from '../config/api-schema.js';
+import { passkeyDomain } from '../config/passkey-domain.js';
 import { type Answer, answerText } from '../core/device-protocol.js';
 import { isDenial } from '../core/reasons.js';
 import type { PasskeyRequest } from '../core/web-api.js';

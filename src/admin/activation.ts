@@ -2,13 +2,11 @@ import type { Application } from '../config/application-schema.js';
 import { DAY } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
-import { invitationFingerprint } from '../factors/invitation.js';
-import { noticeAbout, timeInWords } from '../login/notice.js';
 import type { User } from '../store/users.js';
 import { type Admin, factorContext, messengerOf } from './admin.js';
 import { inviteUnenrolled } from './application-logins.js';
-import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
-import { existingRecord, subjectNamed } from './lookup.js';
+import { deliverEnrolmentLink, keyIn, publicUrlFor, storedLink } from './enrolment.js';
+import { existingRecord, linkedSubject } from './lookup.js';
 import { userNamed } from './numbered.js';
 import { addUser, setUser } from './users.js';
 
@@ -32,10 +30,10 @@ export async function activationStatus(
   userId: number,
   url: string,
 ): Promise<'success' | 'waiting' | 'invalid'> {
-  const { read, vault } = admin.store;
+  const { read } = admin.store;
   const user = (await read.marks.has(markOf(admin, userId, url), admin.clock())) && (await read.users.byId(userId));
   if (!user) return 'invalid';
-  if (await read.invitations.find(invitationFingerprint(vault, keyIn(url)), admin.clock())) return 'waiting';
+  if (await storedLink(admin, read, url)) return 'waiting';
   return (await read.tokens.of(user.id)).length > 0 ? 'success' : 'invalid';
 }
 
@@ -51,21 +49,13 @@ export async function inviteByMail(admin: Admin, name: string, email: string, un
     throw new Refusal('conflict', `${known.name} is enrolled already`);
 
   const { username } = await (known ? setUser : addUser)(admin, name, { email });
-  const { url } = await createEnrolmentLink(admin, username, new Date(until).toISOString(), `Sent to ${to}.`);
-  const user = await existingRecord(admin.store.read, await subjectNamed(admin, username));
-  const { message } = noticeAbout(
-    user,
-    'enrollment',
-    { link: url, until: timeInWords(until, admin.config) },
-    undefined,
-  );
-  const failure = await messenger.send('email', to, message);
+  const subject = await linkedSubject(admin, username);
+  const { url, failure } = await deliverEnrolmentLink(admin, subject, new Date(until).toISOString(), {
+    channel: 'email',
+    to,
+  });
   if (failure) throw new Refusal('invalid', `the mail was not sent: ${failure.hint}`);
   return keyIn(url);
-}
-
-function keyIn(url: string): string {
-  return new URL(url).hash.slice(1);
 }
 
 function markOf({ store, access }: Admin, userId: number, url: string): Buffer {

@@ -1,14 +1,11 @@
 import type { Application } from '../config/application-schema.js';
 import { isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import type { FactorName } from '../core/factor-names.js';
-import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import { inviteByLink, SHORT_VALIDITY } from '../factors/invitation.js';
-import { sentCodes } from '../factors/sent-code.js';
 import { barredByStanding } from '../login/standing.js';
 import { authoriseUser, forbidden } from './access.js';
-import { type Admin, factorContext, messengerOf, recordChange } from './admin.js';
-import { publicUrlFor } from './enrolment.js';
+import { type Admin, factorContext, recordChange } from './admin.js';
+import { isProtected, publicUrlFor } from './enrolment.js';
 import { ensureRecord, knownSubject, linkedSubject } from './lookup.js';
 
 /** The application that a caller's logins go to, cut down to whom the caller reaches. */
@@ -58,11 +55,7 @@ export async function inviteUnenrolled(
   return admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     const context = factorContext(admin, tables);
-    const credentials = await credentialsOf(user, context);
-    const addresses = sentCodes(user, { application: application.name, messenger: messengerOf(admin) }, context);
-    const hasAddress = addresses.some(({ factor }) => countsSomewhere(admin, factor as FactorName));
-    if (isEnrolled(user, credentials) || credentials.some(({ isUsable }) => isUsable) || hasAddress)
-      throw new Refusal('conflict', `${user.name} is enrolled already`);
+    if (await isProtected(admin, tables, user)) throw new Refusal('conflict', `${user.name} is enrolled already`);
     if (barredByStanding(user, context.now))
       throw new Refusal('conflict', `${user.name} is disabled, expired or locked`);
     await recordChange(
@@ -78,12 +71,4 @@ export async function inviteUnenrolled(
       expires: isoTime(expiresAt),
     };
   });
-}
-
-/** An address to which no policy sends a code protects nothing. */
-function countsSomewhere({ config }: Admin, factor: FactorName): boolean {
-  return [...config.applications, config.portal]
-    .flatMap(({ policy }) => [policy, ...policy.groups.map(({ written }) => written)])
-    .flatMap(({ factors, rules = [] }) => [factors, ...rules.flatMap((rule) => rule.steps ?? [rule.factors])])
-    .some((factors) => factors?.includes(factor));
 }

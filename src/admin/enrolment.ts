@@ -4,12 +4,17 @@ import type { EnrolmentLink } from '../core/admin-views.js';
 import { isoTime } from '../core/clock.js';
 import type { Pairing } from '../core/device-protocol.js';
 import { Refusal } from '../core/errors.js';
+import type { Channel, FactorName } from '../core/factor-names.js';
+import type { Denial } from '../core/reasons.js';
 import type { Invitation } from '../core/web-api.js';
+import type { Contact } from '../directory/directory.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import type { FactorContext } from '../factors/factor.js';
 import { invitationFingerprint, inviteByCode, inviteByLink } from '../factors/invitation.js';
 import { findStep } from '../factors/otp.js';
 import { creationOptions, type Expected, registeredPasskey } from '../factors/passkey.js';
+import { sentCodes } from '../factors/sent-code.js';
+import { noticeAbout, timeInWords } from '../login/notice.js';
 import { barredByStanding } from '../login/standing.js';
 import type { StoredInvitation } from '../store/invitations.js';
 import type { Tables } from '../store/tables.js';
@@ -17,7 +22,7 @@ import type { NewToken } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { encodeSeed } from '../wire/files/seeds.js';
 import { otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
-import { type Admin, factorContext, recordChange } from './admin.js';
+import { type Admin, factorContext, messengerOf, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, type Subject, warningFor } from './lookup.js';
 import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
 import { parseTime } from './user-settings.js';
@@ -28,39 +33,101 @@ const MAX_SELF_ENROLLED = 10;
 /** A new link ends the user's earlier ones, so that one sent to the wrong address can be called back. */
 export async function createEnrolmentLink(
   admin: Admin,
-  whom: string | Subject,
+  name: string,
   valid: string,
   note?: string,
 ): Promise<EnrolmentLink> {
-  const publicUrl = publicUrlFor(admin);
+  const expiresAt = expiryOfLink(admin, valid);
+  const subject = await linkedSubject(admin, name);
+  return admin.store.write(async (tables) => {
+    const { url, user, isNew } = await addLink(admin, tables, subject, expiresAt, note);
+    await endOtherLinks(admin, tables, user, url);
+    const warning = warningFor(admin, subject, user);
+    return { url, user: user.name, expires: isoTime(expiresAt), new_user: isNew, warning };
+  });
+}
+
+/** The same for a link that is sent. If that fails, the earlier ones go on working. */
+export async function deliverEnrolmentLink(
+  admin: Admin,
+  subject: Subject,
+  valid: string,
+  { channel, to, contact }: { channel: Channel; to: string; contact?: Contact },
+): Promise<{ url: string; failure?: Denial }> {
+  const { store, config } = admin;
+  const expiresAt = expiryOfLink(admin, valid);
+  const { url, user } = await store.write((tables) =>
+    addLink(admin, tables, subject, expiresAt, `Addressed to ${to}.`),
+  );
+  const { message } = noticeAbout(user, 'enrollment', { link: url, until: timeInWords(expiresAt, config) }, contact);
+  const failure = await messengerOf(admin).send(channel, to, message);
+  if (!failure) await store.write((tables) => endOtherLinks(admin, tables, user, url));
+  return { url, failure };
+}
+
+function expiryOfLink(admin: Admin, valid: string): number {
+  publicUrlFor(admin);
   const expiresAt = parseTime(valid, admin.clock());
   if (expiresAt <= admin.clock()) throw new Refusal('invalid', 'the link would have expired already');
-  const subject = typeof whom === 'string' ? await linkedSubject(admin, whom) : whom;
-  return admin.store.write(async (tables) => {
-    const { user, isNew } = await ensureRecord(admin, tables, subject);
-    if (barredByStanding(user, admin.clock())) {
-      throw new Refusal(
-        'conflict',
-        `${user.name} is disabled, expired or locked, so a link would not work; see "user show"`,
-      );
-    }
-    await tables.invitations.removeAll(user.id);
-    const url = await inviteByLink(publicUrl, user.id, 'admin', expiresAt, factorContext(admin, tables));
-    await recordChange(
-      admin,
-      tables,
-      'enroll_link_created',
-      user,
-      `Expires ${isoTime(expiresAt)}.${note ? ` ${note}` : ''}`,
+  return expiresAt;
+}
+
+async function addLink(
+  admin: Admin,
+  tables: Tables,
+  subject: Subject,
+  expiresAt: number,
+  note?: string,
+): Promise<{ url: string; user: User; isNew: boolean }> {
+  const { user, isNew } = await ensureRecord(admin, tables, subject);
+  if (barredByStanding(user, admin.clock()))
+    throw new Refusal(
+      'conflict',
+      `${user.name} is disabled, expired or locked, so a link would not work; see "user show"`,
     );
-    return {
-      url,
-      user: user.name,
-      expires: isoTime(expiresAt),
-      new_user: isNew,
-      warning: warningFor(admin, subject, user),
-    };
-  });
+  const url = await inviteByLink(publicUrlFor(admin), user.id, 'admin', expiresAt, factorContext(admin, tables));
+  const hint = `Expires ${isoTime(expiresAt)}.${note ? ` ${note}` : ''}`;
+  await recordChange(admin, tables, 'enroll_link_created', user, hint);
+  return { url, user, isNew };
+}
+
+async function endOtherLinks(admin: Admin, tables: Tables, { id }: User, url: string): Promise<void> {
+  // With the user's row held, a link that has just been used or revoked cannot be put back.
+  await tables.users.byId(id);
+  const kept = await storedLink(admin, tables, url);
+  if (!kept) return;
+  await tables.invitations.removeAll(id);
+  await tables.invitations.add(kept);
+}
+
+/** Gives nothing once the link has been used, has been ended or has expired. */
+export function storedLink(
+  { store, clock }: Admin,
+  tables: Tables,
+  url: string,
+): Promise<StoredInvitation | undefined> {
+  return tables.invitations.find(invitationFingerprint(store.vault, keyIn(url)), clock());
+}
+
+export function keyIn(url: string): string {
+  return new URL(url).hash.slice(1);
+}
+
+/** Whether the user has anything that a password alone must not add to: a token, a bypass code or an address for codes. */
+export async function isProtected(admin: Admin, tables: Tables, user: User): Promise<boolean> {
+  const context = factorContext(admin, tables);
+  const addresses = sentCodes(user, { application: '', messenger: messengerOf(admin) }, context);
+  return (
+    (await hasFactor(user, context)) || addresses.some(({ factor }) => countsSomewhere(admin, factor as FactorName))
+  );
+}
+
+/** An address to which no policy sends a code protects nothing. */
+function countsSomewhere({ config }: Admin, factor: FactorName): boolean {
+  return [...config.applications, config.portal]
+    .flatMap(({ policy }) => [policy, ...policy.groups.map(({ written }) => written)])
+    .flatMap(({ factors, rules = [] }) => [factors, ...rules.flatMap((rule) => rule.steps ?? [rule.factors])])
+    .some((factors) => factors?.includes(factor));
 }
 
 export function publicUrlFor({ config }: Admin): string {

@@ -4,14 +4,13 @@ import { Refusal } from '../core/errors.js';
 import type { Contact } from '../directory/directory.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import { PINNED } from '../factors/sent-code.js';
-import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
+import { addressesOf } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
 import { barredByStanding } from '../login/standing.js';
-import type { User } from '../store/users.js';
 import { authoriseUser } from './access.js';
 import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
-import { createEnrolmentLink, publicUrlFor } from './enrolment.js';
-import { contactOf, existingRecord, linkedSubject, recordOf, type Subject } from './lookup.js';
+import { deliverEnrolmentLink, isProtected, publicUrlFor } from './enrolment.js';
+import { contactOf, linkedSubject, recordOf, type Subject } from './lookup.js';
 
 /** After this many in a row the mail server or gateway is taken to be down. */
 const MAX_FAILURES_IN_A_ROW = 5;
@@ -34,7 +33,7 @@ export async function* sendEnrolmentLinks(admin: Admin, group: string, order: Se
   let failuresInARow = 0;
   for (const subject of await membersOf(admin, group)) {
     const record = await recordOf(admin.store.read, subject);
-    const isDone = record && (await hasFactor(admin, record));
+    const isDone = record && isEnrolled(record, await credentialsOf(record, factorContext(admin, admin.store.read)));
     const cause = isDone ? 'already enrolled' : (subject.identity?.barred?.denied ?? (await refusalOf(admin, subject)));
     const sent: SentLink = cause
       ? { user: subject.name, result: 'skipped', to: null, cause }
@@ -92,12 +91,12 @@ async function sendTo(
   const bar = subject.identity?.barred ?? (record && barredByStanding(record, admin.clock()));
   if (bar) return { user, result: 'skipped', to: null, cause: bar.denied };
   // Whoever has the password may have put their own address in the directory, and a link would add their factor.
-  if (record && !record[PINNED[kind]] && (await hasFactor(admin, record)))
+  if (record && !record[PINNED[kind]] && (await isProtected(admin, admin.store.read, record)))
     return {
       user,
       result: 'failed',
       to: null,
-      cause: `they are enrolled, and have no pinned ${kind}; check it with them, and run "user set --${kind}"`,
+      cause: `they have a second factor, and no pinned ${kind}; check it with them, and run "user set --${kind}"`,
     };
   const written = (record ? addressesOf(record, contact) : contact)?.[kind];
   const to = messenger.reachable(channel, written);
@@ -110,24 +109,12 @@ async function sendTo(
     };
   if (dryRun) return { user, result: 'would_send', to, cause: null };
   try {
-    const { url: link, expires } = await createEnrolmentLink(admin, subject, valid, `Sent to ${to}.`);
-    const until = timeInWords(Date.parse(expires ?? ''), admin.config);
-    const { message } = noticeAbout(
-      await existingRecord(admin.store.read, subject),
-      'enrollment',
-      { link, until },
-      contact,
-    );
-    const failure = await messenger.send(channel, to, message);
+    const { failure } = await deliverEnrolmentLink(admin, subject, valid, { channel, to, contact });
     return { user, result: failure ? 'failed' : 'sent', to, cause: failure?.hint ?? null };
   } catch (error) {
     if (!(error instanceof Refusal) || error.code !== 'conflict') throw error;
     return { user, result: 'skipped', to: null, cause: error.message };
   }
-}
-
-async function hasFactor(admin: Admin, user: User): Promise<boolean> {
-  return isEnrolled(user, await credentialsOf(user, factorContext(admin, admin.store.read)));
 }
 
 function requireChannel(admin: Admin, { channel }: SendOrder): void {

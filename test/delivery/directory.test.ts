@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { createBypassCodes } from '../../src/admin/bypass-codes.js';
 import { grantFallback } from '../../src/admin/fallback.js';
 import { setPin } from '../../src/admin/pins.js';
 import { sendEnrolmentLink, sendEnrolmentLinks } from '../../src/admin/send-enrolment.js';
@@ -226,6 +227,29 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
       await setUser(site.admin, person.name, { email: 'checked@example.org' });
       await sendEnrolmentLink(site.admin, person.name, order);
       expect((await smtp.take()).recipients).toEqual(['checked@example.org']);
+    });
+
+    it("goes to no address of the directory's once a pinned number or a bypass code protects the user", async () => {
+      const [texted, excused] = [await newPerson(), await newPerson()];
+      await setUser(site.admin, texted.name, { phone: texted.mobile });
+      await createBypassCodes(site.admin, excused.name, { count: 1, uses: 1, valid: '1d' });
+      for (const { name } of [texted, excused])
+        expect((await sendEnrolmentLink(site.admin, name, { ...order, dryRun: true })).cause).toContain(
+          'no pinned email',
+        );
+    });
+
+    it('ends the earlier ones only once it has been sent', async () => {
+      const person = await newPerson();
+      const earlier = await site.link(person);
+      const statusOf = async (link) =>
+        (await site.page('/enroll/api/invitation', { body: { key: new URL(link).hash.slice(1) } })).status;
+      const send = () => sendEnrolmentLink(site.admin, person.name, { ...order, channel: 'sms' });
+      const refuse = (_, response) => response.writeHead(503).end();
+      expect((await gateway.whileAnswering(refuse, send)).cause).toContain('answered 503');
+      expect(await statusOf(earlier)).toBe(200);
+      await send();
+      expect([await statusOf(earlier), await statusOf(linkIn(gateway.last()))]).toEqual([404, 200]);
     });
 
     it('goes to each member of a group and its subgroups who needs one', async () => {

@@ -5,6 +5,8 @@ import type { Channel } from '../core/factor-names.js';
 import { fallbackAddress, PINNED } from '../factors/sent-code.js';
 import { addressesOf } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
 import { type Admin, messengerOf, recordChange } from './admin.js';
 import { contactOf, ensureRecord, linkedSubject } from './lookup.js';
 import { parseTime } from './user-settings.js';
@@ -65,11 +67,12 @@ export async function grantFallback(
 export async function endFallback(admin: Admin, name: string): Promise<UserView> {
   const changed = await changeRecord(admin, name, async (tables, user) => {
     await recordChange(admin, tables, 'fallback_changed', user, 'Ended.');
-    return tables.users.change(await revokeTrust(tables, user, admin.clock()), {
-      fallbackChannel: null,
-      fallbackUntil: null,
-      fallbackTo: null,
-    });
+    return removeFallback(tables, user, admin.clock());
   });
   return userView(admin, changed);
+}
+
+export async function removeFallback(tables: Tables, user: User, now: number): Promise<User> {
+  const none = { fallbackChannel: null, fallbackUntil: null, fallbackTo: null };
+  return tables.users.change(await revokeTrust(tables, user, now), none);
 }

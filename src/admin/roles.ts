@@ -3,11 +3,15 @@ import { HOUR } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { isDenial } from '../core/reasons.js';
 import { type Grant, type Role, SCOPES_OF } from '../core/rights.js';
+import { linkRecord } from '../login/link.js';
 import { grantsOf, strongest } from '../login/roles.js';
 import { barredByStanding } from '../login/standing.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
 import type { Principal } from './access.js';
-import { type Admin, recordChange } from './admin.js';
-import { ensureRecord, knownSubject, linkedSubject } from './lookup.js';
+import { type Admin, hasEntries, recordChange } from './admin.js';
+import { removeFallback } from './fallback.js';
+import { askDirectory, ensureRecord, knownSubject, recordOf, type Subject } from './lookup.js';
 
 export const CONSOLE_SESSION_LENGTH = 8 * HOUR;
 
@@ -24,25 +28,53 @@ export interface RoleView {
 export async function setRole(admin: Admin, name: string, grant: Grant | undefined): Promise<RoleView> {
   if (grant?.role === 'owner' && grant.groups?.length)
     throw new Refusal('invalid', 'an owner cannot be limited to groups');
-  const known = await knownSubject(admin, name);
-  const subject = known.identity ? known : await linkedSubject(admin, name);
+  const subject = await subjectOfRole(admin, name, grant);
   const groups = grant?.groups?.length ? grant.groups : undefined;
   return admin.store.write(async (tables) => {
-    const { user } = await ensureRecord(admin, tables, subject);
-    // Whoever made a link or a bypass code may have fewer rights than it would now open.
-    const codes = grant ? await tables.bypassCodes.of(user.id) : [];
-    for (const code of codes) await tables.bypassCodes.remove(code);
-    if (grant) await tables.invitations.removeAll(user.id);
+    const user = await onlyRecordOf(admin, tables, subject);
+    const ended = grant ? await endStandIns(admin, tables, user) : '';
     await tables.roles.set(user.id, grant && { role: grant.role, groups });
-    await recordChange(
-      admin,
-      tables,
-      'role_changed',
-      user,
-      `Now ${grant?.role ?? 'none'}${groups ? `, for ${groups.join(', ')}` : ''}.${codes.length > 0 ? ' Their bypass codes were removed.' : ''}`,
-    );
+    const hint = `Now ${grant?.role ?? 'none'}${groups ? `, for ${groups.join(', ')}` : ''}.${ended}`;
+    await recordChange(admin, tables, 'role_changed', user, hint);
     return { user: user.name, group: null, realm: user.realm, role: grant?.role ?? null, limit_to: groups ?? [] };
   });
+}
+
+/** The directory says whose name it is now. Taking a role from a linked record needs no directory, so an outage cannot prevent it. */
+async function subjectOfRole(admin: Admin, name: string, grant: Grant | undefined): Promise<Subject> {
+  const known = await knownSubject(admin, name);
+  if (known.identity || !hasEntries(admin)) return known;
+  if (!grant && (await recordOf(admin.store.read, known))?.directoryId) return known;
+  return askDirectory(admin, name).catch((error) => {
+    if (error instanceof Refusal && error.code === 'not_found') return known;
+    throw error;
+  });
+}
+
+/**
+ * A merge drops the role of the record that is not linked, since whoever takes that record's name would otherwise
+ * gain it with their own second factor. So a merge that is due is made here, before the role is set.
+ */
+async function onlyRecordOf(admin: Admin, tables: Tables, subject: Subject): Promise<User> {
+  const { realm, name, identity } = subject;
+  const { user } = await ensureRecord(admin, tables, subject);
+  if (identity?.id === undefined) return user;
+  if (user.directoryId !== identity.id)
+    throw new Refusal(
+      'conflict',
+      `the record "${name}" belongs to another entry than the one that has this name now; see "sync" and "user relink"`,
+    );
+  return (await linkRecord(tables, realm, identity, admin.clock())) ?? user;
+}
+
+/** Whoever made a link, a bypass code or a fallback may have fewer rights than it would now open. Gives a note for the audit record. */
+async function endStandIns({ clock }: Admin, tables: Tables, user: User): Promise<string> {
+  const codes = await tables.bypassCodes.of(user.id);
+  for (const code of codes) await tables.bypassCodes.remove(code);
+  await tables.invitations.removeAll(user.id);
+  const hasFallback = (user.fallbackUntil ?? 0) > clock();
+  if (hasFallback) await removeFallback(tables, user, clock());
+  return `${codes.length > 0 ? ' Their bypass codes were removed.' : ''}${hasFallback ? ' Their fallback was ended.' : ''}`;
 }
 
 export async function listRoles({ store: { read }, config }: Admin): Promise<RoleView[]> {

@@ -118,6 +118,8 @@ export async function relinkUser(admin: Admin, name: string, to = name): Promise
     const rival = holders.find((holder) => holder && holder.id !== user.id);
     if (rival)
       throw new Refusal('conflict', `that entry already has the record "${rival.name}"; remove that one first`);
+    // A session or a ticket that the former entry's password opened would go on under the new entry's name.
+    if (user.directoryId !== null && user.directoryId !== identity.id) await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'user_relinked', user, `Now ${identity.dn}.`);
     return tables.users.change(user, { directoryId: identity.id, name: identity.name, leftAt: null });
   });

@@ -95,6 +95,13 @@ it.each([
   expect(await refusal(call(`POST /users/${call.user.name}/unlock`))).toMatch(/^401 Your session has ended/);
 });
 
+it('a role ends a fallback, which the help desk may have pointed at its own phone', async () => {
+  const user = await site.newUser();
+  await ok((await site.key(['helpdesk']))(`PUT /users/${user.name}/fallback`, { to: '+15555550199' }));
+  await ok(root(`PUT /users/${user.name}/role`, { role: 'owner' }));
+  expect((await ok(root(`GET /users/${user.name}`))).fallback_to).toBeNull();
+});
+
 describe('rights over others', () => {
   const changing = (user, serial, scopes) =>
     samples({ user, serial }).filter(

@@ -1,4 +1,4 @@
-import { beforeAll, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { embedApi, ok, refusal } from '../support/api-site.js';
 import { newSecret } from '../support/otp.js';
 import { startSlapd } from '../support/slapd.js';
@@ -137,6 +137,59 @@ describeWith(['slapd'], 'roles from a directory', () => {
       ].join('\n'),
     );
     expect(await refusal(desk('POST /users/mover/bypass-codes'))).toMatch(/^404 .*within the caller's reach/);
+  });
+
+  describe('given to one person', () => {
+    const rename = (name, to) => slapd.modify(change(dnOf(name), 'replace', 'uid', to));
+    const roleOf = async (name) => (await ok(root('GET /roles'))).items.find(({ user }) => user === name)?.role;
+
+    /** A linked record under the old name, and one that is not linked yet under the new. */
+    async function renamedAfterPreparing(name, to) {
+      await slapd.modify(person(name));
+      const user = { name: to, password: 'password', ...(await site.enrol(name)) };
+      await ok(root(`POST /users/${to}/bypass-codes`));
+      return { user, rename: () => rename(name, to) };
+    }
+
+    it('are not given to the earlier holder of a name', async () => {
+      await slapd.modify(person('elder', 'passed-on'));
+      await site.enrol('passed-on');
+      await rename('elder', 'elder');
+      await slapd.modify(person('younger', 'passed-on'));
+      expect(await refusal(root('PUT /users/passed-on/role', { role: 'owner' }))).toMatch(/^409 .*another entry/);
+    });
+
+    it("reach a person whose two records have yet to merge, and end both records' bypass codes", async () => {
+      const { user, rename } = await renamedAfterPreparing('maiden', 'married');
+      await rename();
+      await ok(root('PUT /users/married/role', { role: 'read-only' }));
+      expect((await ok((await site.enter(user))('GET /caller'))).role).toBe('read-only');
+      expect((await ok(root('GET /users/married'))).bypass_codes).toEqual([]);
+    });
+
+    it('are taken from such a person under the new name', async () => {
+      const { rename } = await renamedAfterPreparing('before', 'after');
+      await ok(root('PUT /users/before/role', { role: 'owner' }));
+      await rename();
+      await ok(root('DELETE /users/after/role'));
+      expect([await roleOf('before'), await roleOf('after')]).toEqual([undefined, undefined]);
+    });
+
+    it('are not won by taking the name of a record that has one', async () => {
+      const { user, rename } = await renamedAfterPreparing('climber', 'expected');
+      await ok(root('PUT /users/expected/role', { role: 'owner' }));
+      await rename();
+      expect((await site.enter(user)).cookie).toBeUndefined();
+      expect((await site.reasons(user)).at(-1)).toBe('no_role');
+    });
+
+    it('leave no session open when the record is given to another entry', async () => {
+      await slapd.modify(person('giver') + person('taker'));
+      await ok(root('PUT /users/giver/role', { role: 'read-only' }));
+      const call = await enter('giver');
+      await ok(root('POST /users/giver/relink', { to: 'taker' }));
+      expect(await refusal(call('GET /caller'))).toMatch(/^401 Your session has ended/);
+    });
   });
 
   it('change nobody while the directory cannot say who they are', async () => {

@@ -6,10 +6,11 @@ import { isDenial } from '../core/reasons.js';
 import { resolveWithAliases } from '../directory/aliases.js';
 import type { Identity } from '../directory/directory.js';
 import { hashPassword, verifyPassword } from '../directory/password-hash.js';
-import { noticeAbout, timeInWords } from '../login/notice.js';
+import { addressesOf, noticeAbout, timeInWords } from '../login/notice.js';
 import { routeToRealm } from '../login/realm.js';
 import { revokeTrust } from '../login/revoke.js';
 import { barredByStanding } from '../login/standing.js';
+import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, messengerOf, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
@@ -47,14 +48,14 @@ export async function mailResetLink(admin: Admin, name: string): Promise<string 
   const found = await resettable(admin, name);
   if (!found) return 'no such user can reset a password';
   const { user, identity } = found;
-  const until = timeInWords(admin.clock() + KEY_VALID, admin.config);
-  const link = `${publicUrlFor(admin)}/portal/#reset=${keyFor(admin, 'begun', user)}`;
-  const { message, to } = noticeAbout(user, 'password_reset', { link, until }, identity.contact);
-  const address = messengerOf(admin).reachable('email', to.email);
+  const publicUrl = publicUrlFor(admin);
+  const address = messengerOf(admin).reachable('email', addressesOf(user, identity.contact).email);
   if (!address) return `${user.name} has no mail address`;
   if (!(await takeTry(admin, 'reset links', user)))
     return `${user.name} has been sent ${TRIES_IN_AN_HOUR} links within an hour`;
-  await admin.store.write((tables) => recordChange(admin, tables, 'password_reset_begun', user, 'By a mailed link.'));
+  const link = `${publicUrl}/portal/#reset=${await begin(admin, user, 'By a mailed link.')}`;
+  const until = timeInWords(admin.clock() + KEY_VALID, admin.config);
+  const { message } = noticeAbout(user, 'password_reset', { link, until }, identity.contact);
   return (await messengerOf(admin).send('email', address, message))?.hint;
 }
 
@@ -82,10 +83,14 @@ export async function beginByAnswers(admin: Admin, name: string, answers: string
   const hash = user && mayTry ? await admin.store.read.recoveryAnswers.of(user.id) : null;
   if (!(await verifyPassword(user ? digestOf(admin, user, answers) : '', hash)) || !user)
     throw new Refusal('unauthenticated', 'That did not work. Check the name and the answers, or ask your help desk.');
-  await admin.store.write((tables) =>
-    recordChange(admin, tables, 'password_reset_begun', user, 'By recovery questions.'),
-  );
-  return keyFor(admin, 'begun', user);
+  return begin(admin, user, 'By recovery questions.');
+}
+
+function begin(admin: Admin, user: User, hint: string): Promise<string> {
+  return admin.store.write(async (tables) => {
+    await recordChange(admin, tables, 'password_reset_begun', user, hint);
+    return issueKey(admin, tables, 'begun', user);
+  });
 }
 
 /** Who must now pass a second factor, and the application that judges it. */
@@ -103,7 +108,8 @@ export async function resetLoginFor(
 
 /** For a user who has just passed that second factor. */
 export async function passedKey(admin: Admin, begunKey: string): Promise<string> {
-  return keyFor(admin, 'passed', await holderOf(admin, 'begun', begunKey));
+  const user = await holderOf(admin, 'begun', begunKey);
+  return admin.store.write((tables) => issueKey(admin, tables, 'passed', user));
 }
 
 export async function resetPassword(admin: Admin, key: string, password: string): Promise<void> {
@@ -188,22 +194,21 @@ async function resettable(admin: Admin, typed: string): Promise<{ user: User; id
     : undefined;
 }
 
-function keyFor({ store, clock }: Admin, half: Half, { id, revokedAt }: User): string {
-  return store.vault
-    .seal(Buffer.from(JSON.stringify([id, revokedAt, clock() + KEY_VALID])), `reset ${half}`)
-    .toString('base64url');
+/** The mark shows that we issued the key. A seal alone does not, since a stolen sealing key makes good seals even after a rotation. */
+async function issueKey({ store, clock }: Admin, tables: Tables, half: Half, { id, revokedAt }: User): Promise<string> {
+  const key = store.vault.seal(Buffer.from(JSON.stringify([id, revokedAt])), `reset ${half}`).toString('base64url');
+  await tables.marks.set(store.vault.fingerprint('reset key', key), clock() + KEY_VALID);
+  return key;
 }
 
 async function holderOf(admin: Admin, half: Half, key: string): Promise<User> {
   const { store, clock, config } = admin;
+  const { reset_by_mail, questions } = config.recovery;
   const opened = store.vault.unseal(Buffer.from(key, 'base64url'), `reset ${half}`);
-  const [id, revokedAt, expiresAt]: [number, number | null, number] = opened
-    ? JSON.parse(opened.toString())
-    : [0, null, 0];
-  const user =
-    expiresAt > clock() && (config.recovery.reset_by_mail || config.recovery.questions)
-      ? await store.read.users.byId(id)
-      : undefined;
+  if (!opened || !(reset_by_mail || questions)) throw expired();
+  if (!(await store.read.marks.has(store.vault.fingerprint('reset key', key), clock()))) throw expired();
+  const [id, revokedAt]: [number, number | null] = JSON.parse(opened.toString());
+  const user = await store.read.users.byId(id);
   if (!user || user.revokedAt !== revokedAt || !canSetPasswords(admin, user)) throw expired();
   if (barredByStanding(user, clock()))
     throw new Refusal('conflict', 'This account is locked or disabled. Ask your help desk.');

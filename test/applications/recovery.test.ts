@@ -139,6 +139,13 @@ describeWith(['aiosmtpd'], 'recovery', () => {
       }
     });
 
+    it('takes no key that was sealed elsewhere, as with a stolen sealing key', async () => {
+      const { read, vault } = site.admin.store;
+      const { id, revokedAt } = await read.users.byName('default', (await newUser()).name);
+      const sealed = vault.seal(Buffer.from(JSON.stringify([id, revokedAt, site.clock() + HOUR])), 'reset passed');
+      expect((await resets.setPassword(sealed.toString('base64url'), NEW)).json.detail).toContain('has expired');
+    });
+
     it("takes neither another user's code nor their prompt, nor a prompt of the portal", async () => {
       const [user, other] = [await newUser(), await newUser()];
       const link = await mailedKey(user);

@@ -17,6 +17,7 @@ import { type Admin, factorContext, recordChange } from './admin.js';
 import { publicUrlFor } from './enrolment.js';
 import { ownAddresses } from './own-addresses.js';
 import { canSetPasswords } from './recovery.js';
+import { asApplicationOf } from './tickets.js';
 import { spendToResync } from './token-stock.js';
 import { checkedLabel, takeFromUser } from './tokens.js';
 
@@ -206,7 +207,7 @@ async function giveUpToken(
 }
 
 function isFactorOptional({ config }: Admin, { realm }: User): boolean {
-  const applications = config.applications.filter(({ directory }) => directory.realm === realm);
+  const applications = config.applications.filter((application) => asApplicationOf(application, { realm }));
   return (
     applications.length > 0 &&
     applications.every(

@@ -1,6 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { openSession } from '../../src/admin/self-service.js';
+import { openSession, SelfService } from '../../src/admin/self-service.js';
+import { addToken } from '../../src/admin/tokens.js';
 import { setUser } from '../../src/admin/users.js';
+import { openAdmin } from '../support/admin.js';
 import { pairDevice } from '../support/device.js';
 import { hotp } from '../support/otp.js';
 import { waitFor } from '../support/process.js';
@@ -209,6 +211,19 @@ describe('in the portal a user', () => {
     await session.call('POST', '/recovery-codes');
     expect((await session.call('DELETE', `/authenticators/${user.serial}`)).status).toBe(200);
     expect(await user.tries()).toBe('unenrolled_allowed');
+  });
+
+  it("cannot remove the last where another realm's application demands one of them", async () => {
+    const admin = await openAdmin({
+      directories: { own: { type: 'local' }, other: { type: 'local', realm: 'other' } },
+      applications: {
+        wiki: { directory: 'own', api: {}, policy: { unenrolled: 'allow' } },
+        shop: { directory: 'other', api: {}, realms: { own: 'own' } },
+      },
+    });
+    const { serial } = await addToken(admin, 'guest', {});
+    const { id } = await admin.store.read.users.byName('default', 'guest');
+    await expect(new SelfService(admin, await openSession(admin, id)).remove(serial)).rejects.toThrow('your only');
   });
 
   it('makes ten recovery codes, which work once and replace the earlier ten', async () => {

@@ -124,6 +124,14 @@ export function authoriseGroups({ access, config }: Admin, realm: string, names:
     throw forbidden('one of these groups has rights in the console that the caller lacks');
 }
 
+/** The application that was asked for, or the one that the caller is limited to. */
+export function applicationInReach({ access }: Admin, asked: string | undefined): string | undefined {
+  const limit = access?.principal.application;
+  if (limit !== undefined && (asked ?? limit) !== limit)
+    throw forbidden(`the caller is limited to the application "${limit}"`);
+  return limit ?? asked;
+}
+
 export function isLimited({ realm, groups, application }: Principal): boolean {
   return realm !== undefined || groups !== undefined || application !== undefined;
 }

@@ -3,7 +3,7 @@ import { DAY } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { credentialsOf, isEnrolled } from '../factors/credentials.js';
 import type { User } from '../store/users.js';
-import { type Admin, factorContext, messengerOf } from './admin.js';
+import { type Admin, factorContext, messengerBy } from './admin.js';
 import { inviteUnenrolled } from './application-logins.js';
 import { deliverEnrolmentLink, keyIn, publicUrlFor, storedLink } from './enrolment.js';
 import { existingRecord, linkedSubject } from './lookup.js';
@@ -39,10 +39,8 @@ export async function activationStatus(
 
 /** Adds the user if need be, and mails a link to the address given, which becomes theirs. Gives the link's key. */
 export async function inviteByMail(admin: Admin, name: string, email: string, until: number): Promise<string> {
-  const messenger = messengerOf(admin);
   publicUrlFor(admin);
-  if (!messenger.offers('email')) throw new Refusal('invalid', 'delivery has no way to send by email');
-  const to = messenger.reachable('email', email);
+  const to = messengerBy(admin, 'email').reachable('email', email);
   if (!to) throw new Refusal('invalid', `"${email}" cannot be sent to`);
   const known = await userNamed(admin, name);
   if (known && isEnrolled(known, await credentialsOf(known, factorContext(admin, admin.store.read))))

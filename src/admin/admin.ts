@@ -3,6 +3,7 @@ import { DEFAULT_REALM } from '../config/fields.js';
 import type { Config } from '../config/schema.js';
 import type { Clock } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
+import type { Channel } from '../core/factor-names.js';
 import { NO_LOG } from '../core/log.js';
 import type { ChangeReason } from '../core/reasons.js';
 import { Messenger } from '../delivery/messenger.js';
@@ -56,6 +57,13 @@ const messengers = new WeakMap<Directories, Messenger>();
 export function messengerOf({ config, store, directories, clock }: Admin): Messenger {
   const messenger = messengers.get(directories) ?? new Messenger(config, store, clock, NO_LOG);
   messengers.set(directories, messenger);
+  return messenger;
+}
+
+/** The same, for a caller that is about to send by `channel`. */
+export function messengerBy(admin: Admin, channel: Channel): Messenger {
+  const messenger = messengerOf(admin);
+  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
   return messenger;
 }
 

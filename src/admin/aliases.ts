@@ -1,9 +1,9 @@
 import { Refusal } from '../core/errors.js';
-import { nameFault } from '../core/names.js';
 import { isDenial } from '../core/reasons.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, ownerOf } from './admin.js';
+import { loginNameFault } from './lookup.js';
 
 const MAX_ALIASES = 16;
 
@@ -11,7 +11,7 @@ const MAX_ALIASES = 16;
 export async function checkAliases(admin: Admin, aliases: string[] = []): Promise<void> {
   if (aliases.length > MAX_ALIASES) throw new Refusal('invalid', `a user can have ${MAX_ALIASES} aliases`);
   for (const alias of aliases) {
-    const fault = nameFault(alias) ?? (alias === alias.trim() ? undefined : 'begins or ends with a space');
+    const fault = loginNameFault(alias);
     if (fault) throw new Refusal('invalid', `an alias ${fault}`);
     const found = await admin.directories.get(ownerOf(admin)).resolve(alias);
     if (!isDenial(found)) throw new Refusal('conflict', `"${alias}" is already a name of ${found.name}`);

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { AuditView } from '../core/admin-views.js';
 import { Outage, Refusal } from '../core/errors.js';
 import type { AuditFilter, AuditRecord } from '../store/audit.js';
 import type { Admin } from './admin.js';
 import { subjectNamed } from './lookup.js';
-import { type AuditView, auditView } from './views.js';
+import { auditView } from './views.js';
 
 const PAGE = 1000;
 const POLL_EVERY = 250;

@@ -5,7 +5,7 @@ import { issueBypassCodes, isUsableCode } from '../factors/bypass-code.js';
 import { revokeTrust } from '../login/revoke.js';
 import { type Admin, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
-import { parseTime } from './user-settings.js';
+import { parseTime } from './parse-time.js';
 import { changeRecord } from './users.js';
 
 /** Each one is another right answer for a guesser, and another comparison in every login. */

@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto';
+import type { TokenView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { printable } from '../core/names.js';
 import { explanationOf } from '../core/reasons.js';
@@ -6,7 +7,7 @@ import { faultIn, isFitKey } from '../factors/certificate.js';
 import { keySerial, keyToken } from '../factors/public-key.js';
 import { type Admin, recordChange } from './admin.js';
 import { ensureRecord, linkedSubject, warningFor } from './lookup.js';
-import { type TokenView, tokenView } from './views.js';
+import { tokenView } from './views.js';
 
 /** Registering it is the trust, so it needs no particular issuer. */
 export async function addCertificate(

@@ -4,8 +4,8 @@ import { Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
 import { type Emergency, EVERY_APPLICATION } from '../store/emergencies.js';
 import { type Admin, recordChange } from './admin.js';
-import { applicationNamed } from './explain.js';
-import { parseTime } from './user-settings.js';
+import { applicationNamed } from './applications.js';
+import { parseTime } from './parse-time.js';
 
 const LONGEST = 3 * DAY;
 

@@ -1,14 +1,14 @@
 import type { Application } from '../config/application-schema.js';
 import { Refusal } from '../core/errors.js';
 import type { Reason } from '../core/reasons.js';
-import { didYouMean } from '../core/suggest.js';
 import { addressIn, placesOf } from '../login/places.js';
 import { groupPoliciesOf } from '../login/policy.js';
 import { type Preview, preview } from '../login/preview.js';
-import { forbidden, isLimited } from './access.js';
+import { applicationInReach, forbidden, isLimited } from './access.js';
 import { type Admin, messengerOf } from './admin.js';
+import { applicationNamed } from './applications.js';
 import { subjectNamed } from './lookup.js';
-import { parseTime } from './user-settings.js';
+import { parseTime } from './parse-time.js';
 
 export interface Explanation {
   user: string;
@@ -30,31 +30,13 @@ export interface Explanation {
   country: string | null;
 }
 
-export function applicationNamed({ config }: Admin, name: string | undefined): Application {
-  const names = config.applications.map((application) => application.name);
-  const found = config.applications.find(
-    (application) => application.name === (name ?? (names.length === 1 ? names[0] : '')),
-  );
-  if (found) return found;
-  if (name === 'portal') return config.portal;
-  const advice =
-    (name && didYouMean(name, names)) || `; there ${names.length === 1 ? 'is' : 'are'} ${names.join(', ') || 'none'}`;
-  throw new Refusal(
-    'invalid',
-    `${name === undefined ? 'name an application' : `no application is named "${name}"`}${advice}`,
-  );
-}
-
 /** What a login with the right password would meet, now or `at` another time, `from` an end user's address. */
 export async function explain(
   admin: Admin,
   username: string,
   options: { application?: string; from?: string; at?: string },
 ): Promise<Explanation> {
-  const limit = admin.access?.principal.application;
-  if ((options.application ?? limit) !== (limit ?? options.application))
-    throw forbidden(`the caller is limited to the application "${limit}"`);
-  const named = applicationNamed(admin, options.application ?? limit);
+  const named = applicationNamed(admin, applicationInReach(admin, options.application));
   if (!admin.access || !isLimited(admin.access.principal)) return previewLogin(admin, named, username, options);
   if (named.directory.realm !== (admin.realm ?? named.directory.realm))
     throw forbidden(`"${named.name}" belongs to another realm`);

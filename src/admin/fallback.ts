@@ -1,4 +1,5 @@
 import { kindOf } from '../core/addresses.js';
+import type { UserView } from '../core/admin-views.js';
 import { DAY, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Channel } from '../core/factor-names.js';
@@ -7,11 +8,11 @@ import { addressesOf } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import { type Admin, messengerOf, recordChange } from './admin.js';
+import { type Admin, messengerBy, recordChange } from './admin.js';
 import { contactOf, ensureRecord, linkedSubject } from './lookup.js';
-import { parseTime } from './user-settings.js';
+import { parseTime } from './parse-time.js';
 import { changeRecord } from './users.js';
-import { type UserView, userView } from './views.js';
+import { userView } from './views.js';
 
 const LONGEST = 30 * DAY;
 
@@ -26,8 +27,7 @@ export async function grantFallback(
   const fallbackUntil = parseTime(order.until, now);
   if (fallbackUntil <= now || fallbackUntil > now + LONGEST)
     throw new Refusal('invalid', 'a fallback must end within the next 30 days');
-  const messenger = messengerOf(admin);
-  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  const messenger = messengerBy(admin, channel);
   const kind = kindOf(channel);
   const subject = await linkedSubject(admin, name);
   const contact = order.to === undefined ? await contactOf(admin, subject) : undefined;

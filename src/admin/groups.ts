@@ -8,6 +8,7 @@ import { isMember } from '../login/policy.js';
 import type { GroupEntry } from '../store/catalogue.js';
 import type { User } from '../store/users.js';
 import { type Admin, hasEntries, ownerOf, recordChange } from './admin.js';
+import { directoryFor } from './applications.js';
 import { inBatches, inRealmOf } from './numbered.js';
 import { changesFor } from './user-settings.js';
 import { changeRecord } from './users.js';
@@ -109,7 +110,7 @@ function namedByPolicy(admin: Admin): string[] {
   const { applications, portal, console } = admin.config;
   const { realm } = ownerOf(admin);
   const names = [...applications, portal, console]
-    .filter(({ directory, realms }) => [directory, ...(realms?.values() ?? [])].some((one) => one.realm === realm))
+    .filter((application) => directoryFor(application, realm))
     .flatMap(({ allow_groups = [], policy }) => [...allow_groups, ...groupsNamedBy(policy)]);
   return [...new Map(names.map((name) => [nameKey(name), name])).values()];
 }

@@ -20,10 +20,14 @@ export interface Subject {
   outage?: string;
 }
 
+export function loginNameFault(name: string): string | undefined {
+  return nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
+}
+
 /** Every name that an administrator gives comes through here, and so is checked against their rights. */
 export async function subjectNamed(admin: Admin, name: string): Promise<Subject> {
   const { realm } = ownerOf(admin);
-  const fault = nameFault(name) ?? (name === name.trim() ? undefined : 'begins or ends with a space');
+  const fault = loginNameFault(name);
   if (fault) throw new Refusal('invalid', `the user name ${fault}`);
   const { users, aliases } = admin.store.read;
   const mayMeanAnother =

@@ -1,16 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Page } from '../core/admin-api.js';
-import type { ExplainedRecord } from '../core/admin-views.js';
+import type { ExplainedRecord, TokenView, UserView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import type { TokenState } from '../core/otp.js';
 import { explanationOf } from '../core/reasons.js';
 import type { AuditFilter, AuditRecord } from '../store/audit.js';
 import { tokenState } from '../store/tokens.js';
 import type { UserFilter } from '../store/user-search.js';
-import { canSee, forbidden } from './access.js';
+import { applicationInReach, canSee } from './access.js';
 import { type Admin, ownerOf } from './admin.js';
 import { recordedName } from './audit.js';
-import { auditView, holdersOf, type TokenView, tokenView, type UserView, userView } from './views.js';
+import { auditView, holdersOf, tokenView, userView } from './views.js';
 
 /** A search that has not filled its page by then gives what it has, and a cursor. */
 const TIME_FOR_A_PAGE = 120;
@@ -120,10 +120,9 @@ export async function pageOfLog(
 ): Promise<Page<ExplainedRecord>> {
   const { audit } = admin.store.read;
   const principal = admin.access?.principal;
-  if ((principal?.application ?? query.application) !== (query.application ?? principal?.application))
-    throw forbidden(`the caller is limited to the application "${principal?.application}"`);
+  const application = applicationInReach(admin, query.application);
   const userName = query.userName && (await recordedName(admin, query.userName));
-  const filter = { ...query, userName, realm: admin.realm, application: principal?.application ?? query.application };
+  const filter = { ...query, userName, realm: admin.realm, application };
   const { low, high } = await audit.span(query.since, query.until);
 
   const seen = new Map<string, Promise<boolean>>();

@@ -6,6 +6,7 @@ import { hashPassword, verifyPassword } from '../directory/password-hash.js';
 import type { User, UserChanges } from '../store/users.js';
 import { type Admin, ownerOf } from './admin.js';
 
+export const MAX_PASSWORD_LENGTH = 512;
 const KINDS = [/\p{Ll}/u, /\p{Lu}/u, /\p{N}/u, /[^\p{Ll}\p{Lu}\p{N}]/u];
 
 function rulesOf(admin: Admin): LocalDirectoryConfig['password_rules'] | undefined {

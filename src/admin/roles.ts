@@ -1,19 +1,11 @@
-import { randomBytes } from 'node:crypto';
-import { HOUR } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
-import { isDenial } from '../core/reasons.js';
-import { type Grant, type Role, SCOPES_OF } from '../core/rights.js';
+import type { Grant, Role } from '../core/rights.js';
 import { linkRecord } from '../login/link.js';
-import { grantsOf, strongest } from '../login/roles.js';
-import { barredByStanding } from '../login/standing.js';
 import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
-import type { Principal } from './access.js';
 import { type Admin, hasEntries, recordChange } from './admin.js';
 import { removeFallback } from './fallback.js';
 import { askDirectory, ensureRecord, knownSubject, recordOf, type Subject } from './lookup.js';
-
-export const CONSOLE_SESSION_LENGTH = 8 * HOUR;
 
 export interface RoleView {
   /** One of these two. A group's role is set in the configuration file. */
@@ -40,7 +32,7 @@ export async function setRole(admin: Admin, name: string, grant: Grant | undefin
   });
 }
 
-/** The directory says whose name it is now. Taking a role from a linked record needs no directory, so an outage cannot prevent it. */
+/** The directory says whose name it is now. A linked record can lose its role even while the directory is down. */
 async function subjectOfRole(admin: Admin, name: string, grant: Grant | undefined): Promise<Subject> {
   const known = await knownSubject(admin, name);
   if (known.identity || !hasEntries(admin)) return known;
@@ -67,7 +59,7 @@ async function onlyRecordOf(admin: Admin, tables: Tables, subject: Subject): Pro
   return (await linkRecord(tables, realm, identity, admin.clock())) ?? user;
 }
 
-/** Whoever made a link, a bypass code or a fallback may have fewer rights than it would now open. Gives a note for the audit record. */
+/** Whoever made a link, a bypass code or a fallback may have fewer rights than it would now open. Says what ended. */
 async function endStandIns({ clock }: Admin, tables: Tables, user: User): Promise<string> {
   const codes = await tables.bypassCodes.of(user.id);
   for (const code of codes) await tables.bypassCodes.remove(code);
@@ -91,48 +83,4 @@ export async function listRoles({ store: { read }, config }: Admin): Promise<Rol
     if (user) views.push({ user: user.name, group: null, realm: user.realm, role, limit_to: groups });
   }
   return views;
-}
-
-/** For someone who has just passed both factors. Gives the cookie's value, which is no good in the portal. */
-export async function openConsoleSession({ store, clock }: Admin, userId: number): Promise<string> {
-  const cookie = randomBytes(32).toString('hex');
-  await store.write((tables) =>
-    tables.sessions.add(store.vault.fingerprint('console session', cookie), userId, clock() + CONSOLE_SESSION_LENGTH),
-  );
-  return cookie;
-}
-
-export function closeConsoleSession({ store }: Admin, cookie: string): Promise<void> {
-  return store.write((tables) => tables.sessions.remove(store.vault.fingerprint('console session', cookie)));
-}
-
-/** The account and its groups are read afresh each time, so that a role ends when the directory says so. */
-export async function consolePrincipal(
-  { store, config, directories, clock }: Admin,
-  cookie: string,
-): Promise<Principal> {
-  const { read, vault } = store;
-  const ended = new Refusal('unauthenticated', 'Your session has ended. Log in again.');
-  const userId = await read.sessions.userIdOf(vault.fingerprint('console session', cookie), clock());
-  const user = userId === undefined ? undefined : await read.users.byId(userId);
-  const view = [config.console.directory, ...(config.console.realms?.values() ?? [])].find(
-    ({ realm }) => realm === user?.realm,
-  );
-  if (!user || !view || barredByStanding(user, clock())) throw ended;
-
-  const directory = directories.get(view);
-  const identity = await directory.resolve(user.name);
-  if (isDenial(identity) || identity.barred || (identity.id !== undefined && identity.id !== user.directoryId))
-    throw ended;
-  const groups = config.roles.length > 0 ? await directory.groupsOf(identity) : [];
-  const grant = strongest(grantsOf(config, user.realm, groups, await read.roles.of(user.id)));
-  if (!grant) throw ended;
-  return {
-    actor: `console:${user.name}`,
-    scopes: SCOPES_OF[grant.role],
-    groups: grant.groups,
-    // The names of groups mean something only in the directory that they were written for.
-    realm: grant.groups && user.realm,
-    person: { userId: user.id, name: user.name, role: grant.role },
-  };
 }

@@ -8,7 +8,7 @@ import { addressesOf } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
 import { barredByStanding } from '../login/standing.js';
 import { authoriseUser } from './access.js';
-import { type Admin, factorContext, messengerOf, ownerOf } from './admin.js';
+import { type Admin, factorContext, messengerBy, messengerOf, ownerOf } from './admin.js';
 import { deliverEnrolmentLink, isProtected, publicUrlFor } from './enrolment.js';
 import { contactOf, linkedSubject, recordOf, type Subject } from './lookup.js';
 
@@ -119,5 +119,5 @@ async function sendTo(
 
 function requireChannel(admin: Admin, { channel }: SendOrder): void {
   publicUrlFor(admin);
-  if (!messengerOf(admin).offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  messengerBy(admin, channel);
 }

@@ -1,6 +1,6 @@
 import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
 import type { JWK, JWTPayload } from 'jose';
-import { SECOND } from '../core/clock.js';
+import { seconds } from '../core/clock.js';
 import type { SigningKey } from '../store/signing-keys.js';
 import { BrokenSeal } from '../store/vault.js';
 import { type Admin, recordChange } from './admin.js';
@@ -90,10 +90,6 @@ export async function rotateSigningKey(admin: Admin, { forget = false } = {}): P
     );
   });
   return { id: key.id };
-}
-
-export function seconds(time: number): number {
-  return Math.floor(time / SECOND);
 }
 
 function typeOf(kind: Kind): string {

@@ -2,7 +2,7 @@ import { MINUTE } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Channel } from '../core/factor-names.js';
 import { randomDigits } from '../factors/sent-code.js';
-import { type Admin, messengerOf } from './admin.js';
+import { type Admin, messengerBy } from './admin.js';
 
 /** Sends a code that opens nothing, to show that the way works and how the message reads. */
 export async function sendTestMessage(
@@ -11,8 +11,7 @@ export async function sendTestMessage(
   written: string,
   language?: string,
 ): Promise<{ to: string; code: string }> {
-  const messenger = messengerOf(admin);
-  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  const messenger = messengerBy(admin, channel);
   const to = messenger.reachable(channel, written);
   if (!to)
     throw new Refusal(

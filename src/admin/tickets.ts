@@ -1,14 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Application } from '../config/application-schema.js';
-import { SECOND } from '../core/clock.js';
+import { SECOND, seconds } from '../core/clock.js';
 import type { Details } from '../core/device-protocol.js';
 import type { Accepted, Remembered } from '../login/types.js';
 import type { TicketSession } from '../store/ticket-sessions.js';
 import type { User } from '../store/users.js';
 import type { Admin } from './admin.js';
+import { asApplicationOf } from './applications.js';
 import { previewLogin } from './explain.js';
-import { seconds, sign, verifySigned } from './signing.js';
+import { sign, verifySigned } from './signing.js';
 
 const NOTHING_LEFT = ['unenrolled', 'no_usable_factor', 'enroll_link_given'];
 
@@ -165,19 +166,6 @@ export async function checkProof(
   const claims = await verifySigned<{ details: Details }>(admin, 'proof', application.name, token);
   if (typeof claims === 'string') return claims;
   return details && !isDeepStrictEqual(details, claims.details) ? 'other_details' : claims;
-}
-
-/** The application as it serves this user's realm. Gives nothing if it does not. */
-export function asApplicationOf(application: Application, { realm }: Pick<User, 'realm'>): Application | undefined {
-  const directory = [application.directory, ...(application.realms?.values() ?? [])].find((one) => one.realm === realm);
-  return (
-    directory && {
-      ...application,
-      directory,
-      realms: undefined,
-      exempt_users: directory === application.directory ? application.exempt_users : undefined,
-    }
-  );
 }
 
 export function rememberedBy({ claims, user, session }: GoodTicket): Remembered {

@@ -1,4 +1,4 @@
-import type { AssignedToken } from '../core/admin-views.js';
+import type { AssignedToken, TokenView } from '../core/admin-views.js';
 import { isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { isKeyType, TOKEN_TYPES } from '../core/otp.js';
@@ -12,9 +12,9 @@ import { oneOf } from '../wire/files/token-fields.js';
 import { authoriseToken, readingOnly } from './access.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { ensureRecord, existingRecord, knownSubject, linkedSubject, warningFor } from './lookup.js';
+import { parseTime } from './parse-time.js';
 import { holdToken, recordForHolders, takeFromUser } from './tokens.js';
-import { parseTime } from './user-settings.js';
-import { type TokenView, tokenView } from './views.js';
+import { tokenView } from './views.js';
 
 export async function assignToken(admin: Admin, serial: string, name: string): Promise<AssignedToken> {
   // Whoever may change the user may hand them any token of the stock.

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { TokenView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { hasControlCharacter, nameKey } from '../core/names.js';
 import { TOKEN_STATES } from '../core/otp.js';
@@ -22,7 +23,7 @@ import {
 import { authoriseToken, forbidden } from './access.js';
 import { type Admin, ownerOf, recordChange } from './admin.js';
 import { ensureRecord, existingRecord, knownSubject, linkedSubject, type Subject, warningFor } from './lookup.js';
-import { holdersOf, type TokenView, tokenView, tokenViewsOf } from './views.js';
+import { holdersOf, tokenView, tokenViewsOf } from './views.js';
 
 /** RFC 4226 section 4 recommends 160 bits. */
 export const NEW_SEED_BYTES = 20;

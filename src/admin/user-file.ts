@@ -2,7 +2,7 @@ import { Refusal } from '../core/errors.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { Notes } from '../store/catalogue.js';
 import { type Admin, ownerOf, recordChange } from './admin.js';
-import { subjectNamed } from './lookup.js';
+import { loginNameFault } from './lookup.js';
 import { changeRecord } from './users.js';
 
 export function setNotes(admin: Admin, name: string, changes: Partial<Notes>): Promise<void> {
@@ -18,8 +18,8 @@ export async function renameUser(admin: Admin, name: string, to: string): Promis
   const owner = ownerOf(admin);
   if (owner.type !== 'local')
     throw new Refusal('invalid', `names are kept in the directory "${owner.name}"; change them there`);
-  // The caller's reach is judged by the old name, since nobody has the new one yet.
-  await subjectNamed({ ...admin, access: undefined }, to);
+  const fault = loginNameFault(to);
+  if (fault) throw new Refusal('invalid', `the user name ${fault}`);
   await changeRecord(admin, name, async (tables, user) => {
     const isTaken =
       ((await tables.users.idOf(user.realm, to)) ?? user.id) !== user.id ||

@@ -1,6 +1,6 @@
 import { languageTag } from '../config/delivery-schema.js';
 import { type AddressKind, tidyAddress } from '../core/addresses.js';
-import { DAY, FOREVER, isoTime, parseDuration } from '../core/clock.js';
+import { FOREVER, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { nameFault } from '../core/names.js';
 import { sealLegacyHash } from '../directory/legacy-hash.js';
@@ -8,10 +8,10 @@ import { UNLOCKED } from '../login/lockout.js';
 import type { UserChanges } from '../store/users.js';
 import { authoriseGroups } from './access.js';
 import { type Admin, ownerOf } from './admin.js';
+import { parseTime } from './parse-time.js';
+import { MAX_PASSWORD_LENGTH } from './passwords.js';
 
 export const STATUSES = ['active', 'bypass', 'disabled', 'locked'] as const;
-const MAX_PASSWORD_LENGTH = 512;
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:\d\d)?)?$/;
 
 /** What can be set on a user, as an administrator writes it. */
 export interface UserSettings {
@@ -88,19 +88,6 @@ export function describeSettings(
     email !== undefined && `email "${email}"`,
   ];
   return parts.filter(Boolean).join('; ');
-}
-
-/** A duration from `now`, or an ISO date or time. With no zone it is UTC. */
-export function parseTime(text: string, now: number): number {
-  const duration = parseDuration(text);
-  if (duration !== undefined) return now + duration;
-  const [, day, clock = '00:00', zone = 'Z'] = ISO_TIME.exec(text) ?? [];
-  const time = Date.parse(`${day}T${clock}${zone}`);
-  // Date.parse takes 30 February for a day in March.
-  if (Number.isNaN(time) || time > FOREVER - DAY || !isoTime(Date.parse(day ?? ''))?.startsWith(day ?? '')) {
-    throw invalid(`"${text}" is not a duration such as 8h, or a time such as 2030-01-31 or 2030-01-31T17:00Z`);
-  }
-  return time;
 }
 
 function statusChanges({ status, until }: UserSettings, now: number): UserChanges {

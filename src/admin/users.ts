@@ -1,4 +1,4 @@
-import type { UserDetail } from '../core/admin-views.js';
+import type { UserDetail, UserView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { NO_PIN } from '../factors/pin.js';
 import { NO_SENT_CODES } from '../factors/sent-code.js';
@@ -11,7 +11,7 @@ import { checkAliases, replaceAliases } from './aliases.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject, recordOf } from './lookup.js';
 import { passwordChanges } from './passwords.js';
 import { changesFor, describeSettings, type UserSettings } from './user-settings.js';
-import { bypassCodeView, tokenViewsOf, type UserView, userView } from './views.js';
+import { bypassCodeView, tokenViewsOf, userView } from './views.js';
 
 const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 

@@ -13,8 +13,6 @@ import { type Token, tokenState } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import type { Admin } from './admin.js';
 
-export type { AuditView, BypassCodeView, TokenView, UserView };
-
 export async function userView({ store, clock, config }: Admin, user: User): Promise<UserView> {
   const now = clock();
   const credentials = await credentialsOf(user, { tables: store.read, vault: store.vault, now });

@@ -1,5 +1,6 @@
 import { Argument, type Command } from 'commander';
-import { createKey, listKeys, removeKey, rotateKey, SCOPE_WORDS } from '../admin/api-keys.js';
+import { createKey, listKeys, removeKey, rotateKey } from '../admin/api-keys.js';
+import { SCOPE_WORDS } from '../admin/key-terms.js';
 import { listRoles, setRole } from '../admin/roles.js';
 import { readCertificates } from '../config/certificates.js';
 import { ROLES, type Role } from '../core/rights.js';

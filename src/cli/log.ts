@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { readAudit } from '../admin/audit.js';
-import { parseTime } from '../admin/user-settings.js';
-import type { AuditView } from '../admin/views.js';
+import { parseTime } from '../admin/parse-time.js';
+import type { AuditView } from '../core/admin-views.js';
 import { parseDuration } from '../core/clock.js';
 import { RESULTS } from '../core/reasons.js';
 import { wholeNumber, withAdmin } from './context.js';

@@ -10,8 +10,7 @@ import {
   suspendToken,
   unassignToken,
 } from '../admin/token-stock.js';
-import type { TokenView } from '../admin/views.js';
-import type { AssignedToken } from '../core/admin-views.js';
+import type { AssignedToken, TokenView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { withAdmin } from './context.js';
 import { print, warn } from './output.js';

@@ -15,7 +15,7 @@ import {
   showUser,
   unlockUser,
 } from '../admin/users.js';
-import type { UserView } from '../admin/views.js';
+import type { UserView } from '../core/admin-views.js';
 import { CHANNELS } from '../core/factor-names.js';
 import { collectNames, realmGroup, withAdmin } from './context.js';
 import { addImportCommand } from './import.js';

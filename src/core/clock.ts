@@ -22,3 +22,8 @@ export function parseDuration(text: string): number | undefined {
 export function isoTime(time: number | null): string | null {
   return time === null ? null : new Date(time).toISOString();
 }
+
+/** Whole seconds since 1970, as JWTs and other systems write a time. */
+export function seconds(time: number): number {
+  return Math.floor(time / SECOND);
+}

@@ -2,7 +2,8 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { Agent } from 'node:https';
-import { createEnrolmentLink, pairDevice } from '../../dist/admin/enrolment.js';
+import { createEnrolmentLink } from '../../dist/admin/enrolment.js';
+import { pairDevice } from '../../dist/admin/self-enrolment.js';
 import { administer } from '../../dist/cli/context.js';
 import { loadConfig } from '../../dist/config/load.js';
 import { createAuthority } from '../support/certificates.js';

@@ -1,8 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { readAudit } from '../../src/admin/audit.js';
 import { createBypassCodes } from '../../src/admin/bypass-codes.js';
+import { parseTime } from '../../src/admin/parse-time.js';
 import { addToken, removeToken } from '../../src/admin/tokens.js';
-import { parseTime } from '../../src/admin/user-settings.js';
 import { addUser, listUsers, relinkUser, setUser, unlockUser } from '../../src/admin/users.js';
 import { collect, openAdmin } from '../support/admin.js';
 import { freePort } from '../support/ports.js';

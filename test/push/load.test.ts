@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { pairDevice } from '../../src/admin/enrolment.js';
+import { pairDevice } from '../../src/admin/self-enrolment.js';
 import { keyOf, newDevice } from '../support/device.js';
 import { waitFor } from '../support/process.js';
 import { embedPush } from '../support/push-site.js';

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Admin } from '../../admin/admin.js';
+import { asApplicationOf } from '../../admin/applications.js';
 import { publicUrlFor } from '../../admin/enrolment.js';
-import { asApplicationOf, issueFor } from '../../admin/tickets.js';
+import { issueFor } from '../../admin/tickets.js';
 import type { Application } from '../../config/application-schema.js';
 import { SCAN_LINK } from '../../core/device-protocol.js';
 import { Refusal } from '../../core/errors.js';

@@ -4,7 +4,7 @@ import {
   closeConsoleSession,
   consolePrincipal,
   openConsoleSession,
-} from '../../admin/roles.js';
+} from '../../admin/console-session.js';
 import type { Service } from '../service.js';
 import { addOperations } from './api/routes.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';

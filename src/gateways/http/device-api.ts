@@ -1,8 +1,8 @@
 import { ECDH } from 'node:crypto';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { pairDevice } from '../../admin/enrolment.js';
-import { unpairDevice } from '../../admin/self-service.js';
+import { unpairDevice } from '../../admin/own-tokens.js';
+import { pairDevice } from '../../admin/self-enrolment.js';
 import { MINUTE, SECOND } from '../../core/clock.js';
 import { DECISIONS, DEVICE_API, Header, type Inbox, requestText } from '../../core/device-protocol.js';
 import { isSignedBy } from '../../factors/device-signature.js';

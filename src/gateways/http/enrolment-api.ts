@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
-import { addPasskey, confirmToken, createPairingCode, readInvitation } from '../../admin/enrolment.js';
+import { addPasskey, confirmToken, createPairingCode, readInvitation } from '../../admin/self-enrolment.js';
 import type { Invitation } from '../../core/web-api.js';
 import type { Service } from '../service.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';

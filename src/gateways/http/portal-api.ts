@@ -1,7 +1,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { confirmAddress, offerAddress } from '../../admin/own-addresses.js';
-import { changeOwnPassword, setOwnAnswers } from '../../admin/recovery.js';
+import { changeOwnPassword } from '../../admin/own-password.js';
+import { setOwnAnswers } from '../../admin/recovery.js';
 import { openSession, SESSION_LENGTH, SelfService } from '../../admin/self-service.js';
 import type { Service } from '../service.js';
 import { refuseOtherSites, tightlyLimited } from './guards.js';

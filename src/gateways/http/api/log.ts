@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { z } from 'zod';
 import type { Admin } from '../../../admin/admin.js';
 import { type LogQuery, pageOfLog } from '../../../admin/pages.js';
-import { parseTime } from '../../../admin/user-settings.js';
+import { parseTime } from '../../../admin/parse-time.js';
 import type { Page } from '../../../core/admin-api.js';
 import type { ExplainedRecord } from '../../../core/admin-views.js';
 import { parseDuration } from '../../../core/clock.js';

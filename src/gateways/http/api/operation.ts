@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { actingAs, type Intent, type Principal } from '../../../admin/access.js';
 import type { Admin } from '../../../admin/admin.js';
-import { parseTime } from '../../../admin/user-settings.js';
+import { parseTime } from '../../../admin/parse-time.js';
 import { hasControlCharacter } from '../../../core/names.js';
 import type { Scope } from '../../../core/rights.js';
 import type { Service } from '../../service.js';

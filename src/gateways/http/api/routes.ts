@@ -2,7 +2,7 @@ import type { TLSSocket } from 'node:tls';
 import type { FastifyInstance, FastifyRequest, RouteShorthandOptions } from 'fastify';
 import { z } from 'zod';
 import type { Principal } from '../../../admin/access.js';
-import { keyWithSecret, type Presenter, principalOf } from '../../../admin/api-keys.js';
+import { keyWithSecret, type Presenter, principalOf } from '../../../admin/key-callers.js';
 import { publicKeys } from '../../../admin/signing.js';
 import { MEBIBYTE } from '../../../config/read-file.js';
 import { API } from '../../../core/admin-api.js';

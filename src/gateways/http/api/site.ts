@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { realmsOf } from '../../../admin/admin.js';
-import { changeKey, createKey, listKeys, removeKey, rotateKey, SCOPE_WORDS } from '../../../admin/api-keys.js';
+import { changeKey, createKey, listKeys, removeKey, rotateKey } from '../../../admin/api-keys.js';
 import { listEmergencies, startEmergency, stopEmergency } from '../../../admin/emergency.js';
+import { SCOPE_WORDS } from '../../../admin/key-terms.js';
 import { overview } from '../../../admin/overview.js';
 import { listRoles, setRole } from '../../../admin/roles.js';
 import { type Kind, listSettings, putSetting, removeSetting, showSetting } from '../../../admin/settings.js';

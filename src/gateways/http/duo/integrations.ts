@@ -1,6 +1,6 @@
 import { type Admin, hasEntries, ownerOf } from '../../../admin/admin.js';
-import { changeKey, createKey, type KeyOrder, removeKey, rotateKey } from '../../../admin/api-keys.js';
-import { revealSecret } from '../../../admin/reveal-key.js';
+import { changeKey, createKey, removeKey, revealSecret, rotateKey } from '../../../admin/api-keys.js';
+import type { KeyOrder } from '../../../admin/key-terms.js';
 import { listSettings, putSetting, removeSetting } from '../../../admin/settings.js';
 import { isoTime } from '../../../core/clock.js';
 import { Refusal } from '../../../core/errors.js';

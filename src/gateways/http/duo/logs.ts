@@ -3,7 +3,7 @@ import { readingOnly } from '../../../admin/access.js';
 import { groupNamesOf } from '../../../admin/groups.js';
 import { userNumbered } from '../../../admin/numbered.js';
 import { type LogQuery, pageOfLog } from '../../../admin/pages.js';
-import type { AuditView } from '../../../admin/views.js';
+import type { AuditView } from '../../../core/admin-views.js';
 import { SECOND } from '../../../core/clock.js';
 import { addressIn } from '../../../login/places.js';
 import type { User } from '../../../store/users.js';

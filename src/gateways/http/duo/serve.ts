@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Principal } from '../../../admin/access.js';
-import { principalOf, secretsOf } from '../../../admin/api-keys.js';
+import { principalOf, secretsOf } from '../../../admin/key-callers.js';
 import { GLOBAL } from '../../../config/stored.js';
 import { BrokenSeal } from '../../../store/vault.js';
 import type { Service } from '../../service.js';

@@ -1,15 +1,18 @@
 import { kindOf } from '../core/addresses.js';
+import type { UserView } from '../core/admin-views.js';
 import { DAY, isoTime } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import type { Channel } from '../core/factor-names.js';
 import { fallbackAddress, PINNED } from '../factors/sent-code.js';
 import { addressesOf } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
-import { type Admin, messengerOf, recordChange } from './admin.js';
+import type { Tables } from '../store/tables.js';
+import type { User } from '../store/users.js';
+import { type Admin, messengerBy, recordChange } from './admin.js';
 import { contactOf, ensureRecord, linkedSubject } from './lookup.js';
-import { parseTime } from './user-settings.js';
+import { parseTime } from './parse-time.js';
 import { changeRecord } from './users.js';
-import { type UserView, userView } from './views.js';
+import { userView } from './views.js';
 
 const LONGEST = 30 * DAY;
 
@@ -24,8 +27,7 @@ export async function grantFallback(
   const fallbackUntil = parseTime(order.until, now);
   if (fallbackUntil <= now || fallbackUntil > now + LONGEST)
     throw new Refusal('invalid', 'a fallback must end within the next 30 days');
-  const messenger = messengerOf(admin);
-  if (!messenger.offers(channel)) throw new Refusal('invalid', `delivery has no way to send by ${channel}`);
+  const messenger = messengerBy(admin, channel);
   const kind = kindOf(channel);
   const subject = await linkedSubject(admin, name);
   const contact = order.to === undefined ? await contactOf(admin, subject) : undefined;
@@ -65,11 +67,12 @@ export async function grantFallback(
 export async function endFallback(admin: Admin, name: string): Promise<UserView> {
   const changed = await changeRecord(admin, name, async (tables, user) => {
     await recordChange(admin, tables, 'fallback_changed', user, 'Ended.');
-    return tables.users.change(await revokeTrust(tables, user, admin.clock()), {
-      fallbackChannel: null,
-      fallbackUntil: null,
-      fallbackTo: null,
-    });
+    return removeFallback(tables, user, admin.clock());
   });
   return userView(admin, changed);
+}
+
+export async function removeFallback(tables: Tables, user: User, now: number): Promise<User> {
+  const none = { fallbackChannel: null, fallbackUntil: null, fallbackTo: null };
+  return tables.users.change(await revokeTrust(tables, user, now), none);
 }

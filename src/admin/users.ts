@@ -1,4 +1,4 @@
-import type { UserDetail } from '../core/admin-views.js';
+import type { UserDetail, UserView } from '../core/admin-views.js';
 import { Refusal } from '../core/errors.js';
 import { NO_PIN } from '../factors/pin.js';
 import { NO_SENT_CODES } from '../factors/sent-code.js';
@@ -11,7 +11,7 @@ import { checkAliases, replaceAliases } from './aliases.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject, recordOf } from './lookup.js';
 import { passwordChanges } from './passwords.js';
 import { changesFor, describeSettings, type UserSettings } from './user-settings.js';
-import { bypassCodeView, tokenViewsOf, type UserView, userView } from './views.js';
+import { bypassCodeView, tokenViewsOf, userView } from './views.js';
 
 const PUSH_ALLOWED = { pushStrikes: 0, pushBlockedUntil: null };
 
@@ -118,6 +118,8 @@ export async function relinkUser(admin: Admin, name: string, to = name): Promise
     const rival = holders.find((holder) => holder && holder.id !== user.id);
     if (rival)
       throw new Refusal('conflict', `that entry already has the record "${rival.name}"; remove that one first`);
+    // A session or a ticket that the former entry's password opened would go on under the new entry's name.
+    if (user.directoryId !== null && user.directoryId !== identity.id) await revokeTrust(tables, user, admin.clock());
     await recordChange(admin, tables, 'user_relinked', user, `Now ${identity.dn}.`);
     return tables.users.change(user, { directoryId: identity.id, name: identity.name, leftAt: null });
   });

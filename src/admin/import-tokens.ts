@@ -118,9 +118,8 @@ async function stagedUserId(
   importId: number,
 ): Promise<number | undefined> {
   const { realm, name, identity } = subject;
-  return (
-    (identity && (await recordOf(tables, subject))?.id) ??
-    (await tables.users.stage({ realm, name, directoryId: identity?.id, createdAt }, importId)) ??
-    (await tables.users.idOf(realm, name))
-  );
+  const known = identity && (await recordOf(tables, subject));
+  if (known) return known.id;
+  await tables.users.addIfFree({ realm, name, directoryId: identity?.id, createdAt }, importId);
+  return tables.users.idOf(realm, name);
 }

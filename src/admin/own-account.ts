@@ -9,7 +9,7 @@ import type { User } from '../store/users.js';
 import type { Admin } from './admin.js';
 import { directoryFor } from './applications.js';
 import { ownAddresses } from './own-addresses.js';
-import { canSetPasswords } from './own-password.js';
+import { canSetPasswords, questionsFor } from './own-password.js';
 import { isFactorOptional } from './own-tokens.js';
 
 const LOGINS_SHOWN = 15;
@@ -34,7 +34,7 @@ export async function accountOf(admin: Admin, user: User): Promise<Account> {
     addresses: ownAddresses(admin, user),
     pin: usesPins(admin, user) ? pinState : null,
     may_change_password: config.recovery.change_password && canSetPasswords(admin, user),
-    recovery_questions: config.recovery.questions ?? [],
+    recovery_questions: questionsFor(admin, user),
     has_recovery_answers: (await store.read.recoveryAnswers.of(user.id)) !== null,
     may_remove_last: isFactorOptional(admin, user),
     recovery_codes: codes.filter((code) => isUsableCode(code, clock())).length,

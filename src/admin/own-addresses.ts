@@ -9,6 +9,7 @@ import { deny } from '../login/outcome.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { User } from '../store/users.js';
 import { type Admin, messengerOf, recordChange } from './admin.js';
+import { canSetPasswords, provePassword } from './own-password.js';
 import type { SelfService } from './self-service.js';
 
 const GUESSES_IN_AN_HOUR = 10;
@@ -24,11 +25,16 @@ interface Proof {
 export function ownAddresses(admin: Admin, user: User): OwnAddress[] {
   return (['phone', 'email'] as const)
     .filter((kind) => channelFor(admin, kind))
-    .map((kind) => ({ kind, address: user[PINNED[kind]] }));
+    .map((kind) => ({ kind, address: user[PINNED[kind]], needs_password: leadsToReset(admin, user, kind) }));
 }
 
 /** Sends a code to a new address. What it gives must come back with that code; nothing is stored until then. */
-export async function offerAddress(own: SelfService, kind: AddressKind, written: string): Promise<string> {
+export async function offerAddress(
+  own: SelfService,
+  kind: AddressKind,
+  written: string,
+  password: string,
+): Promise<string> {
   const { admin } = own;
   const user = await own.user();
   const channel = channelFor(admin, kind);
@@ -40,6 +46,7 @@ export async function offerAddress(own: SelfService, kind: AddressKind, written:
         ? 'That is not a mail address.'
         : 'Codes cannot be sent to that number. Write it with its country code, such as +49.',
     );
+  if (leadsToReset(admin, user, kind)) await provePassword(admin, user, password);
   const code = randomDigits(6);
   const failure = await messengerOf(admin).sendCode(user.id, channel, address, {
     name: 'address_proof',
@@ -85,6 +92,10 @@ export async function confirmAddress(own: SelfService, offer: string, typed: str
 /** Confirming changes `revokedAt`, so each offer works once. */
 function placeOf({ id, revokedAt }: User): string {
   return `address ${id} ${revokedAt}`;
+}
+
+function leadsToReset(admin: Admin, user: User, kind: AddressKind): boolean {
+  return kind === 'email' && admin.config.recovery.reset_by_mail && canSetPasswords(admin, user);
 }
 
 function channelFor(admin: Admin, kind: AddressKind): Channel | undefined {

@@ -2,6 +2,7 @@ import type { Application } from '../config/application-schema.js';
 import { HOUR } from '../core/clock.js';
 import { Refusal } from '../core/errors.js';
 import { isDenial } from '../core/reasons.js';
+import type { Directory, Identity } from '../directory/directory.js';
 import { noticeAbout } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
 import type { User } from '../store/users.js';
@@ -17,34 +18,37 @@ export async function changeOwnPassword(own: SelfService, oldPassword: string, n
   const user = await own.user();
   if (!canSetPasswords(admin, user) || !admin.config.recovery.change_password)
     throw new Refusal('conflict', 'Passwords cannot be changed here.');
+  checkForm(newPassword);
+  await provePassword(admin, user, oldPassword);
+  await setPassword(admin, user, newPassword, { oldPassword, keepSession: own.session });
+}
+
+/** Guards whatever leads to a new password, so that a session left open is not enough to take the account. */
+export async function provePassword(admin: Admin, user: User, password: string): Promise<void> {
   if (!(await takeTry(admin, 'password changes', user)))
     throw new Refusal('conflict', 'Too many tries. Wait an hour, or ask your help desk.');
-  await setPassword(admin, user, newPassword, { oldPassword, keepSession: own.session });
+  const { directory, identity } = await entryOf(admin, user);
+  if (password === '' || password.includes('\0') || isDenial(await directory.checkPassword(identity, password)))
+    throw new Refusal('invalid', 'The current password is not right.');
 }
 
 export function canSetPasswords({ config }: Admin, user: User): boolean {
   return (asApplicationOf(config.portal, user)?.directory.type ?? 'radius') !== 'radius';
 }
 
-/** With no `oldPassword` it is a reset. */
+export function questionsFor(admin: Admin, user: User): string[] {
+  return (canSetPasswords(admin, user) && admin.config.recovery.questions) || [];
+}
+
+/** With no `oldPassword` it is a reset. With one, the caller has proved it. */
 export async function setPassword(
   admin: Admin,
   user: User,
   newPassword: string,
   { oldPassword, keepSession }: { oldPassword?: string; keepSession?: Buffer },
 ): Promise<void> {
-  if (newPassword === '' || newPassword.includes('\0') || newPassword.length > MAX_PASSWORD_LENGTH)
-    throw new Refusal('invalid', 'That cannot be a password.');
-  const directory = admin.directories.get((asApplicationOf(admin.config.portal, user) as Application).directory);
-  const identity = await directory.resolve(user.name);
-  if (isDenial(identity) || identity.barred || (identity.id ?? null) !== user.directoryId)
-    throw new Refusal('conflict', 'This account cannot be used. Ask your help desk.');
-  if (
-    oldPassword !== undefined &&
-    (oldPassword === '' || oldPassword.includes('\0') || isDenial(await directory.checkPassword(identity, oldPassword)))
-  )
-    throw new Refusal('invalid', 'The current password is not right.');
-
+  checkForm(newPassword);
+  const { directory, identity } = await entryOf(admin, user);
   const asUser: Admin = { ...admin, realm: user.realm, actor: `portal:${user.name}` };
   const refusal = await directory.changePassword?.(identity, {
     oldPassword,
@@ -83,6 +87,19 @@ export async function setPassword(
   });
   const { message, to } = noticeAbout(user, 'password_changed', {}, identity.contact);
   messengerOf(admin).notify(message, to, []);
+}
+
+function checkForm(newPassword: string): void {
+  if (newPassword === '' || newPassword.includes('\0') || newPassword.length > MAX_PASSWORD_LENGTH)
+    throw new Refusal('invalid', 'That cannot be a password.');
+}
+
+async function entryOf(admin: Admin, user: User): Promise<{ directory: Directory; identity: Identity }> {
+  const directory = admin.directories.get((asApplicationOf(admin.config.portal, user) as Application).directory);
+  const identity = await directory.resolve(user.name);
+  if (isDenial(identity) || identity.barred || (identity.id ?? null) !== user.directoryId)
+    throw new Refusal('conflict', 'This account cannot be used. Ask your help desk.');
+  return { directory, identity };
 }
 
 export function takeTry({ store, clock }: Admin, what: string, { id }: { id: number | string }): Promise<boolean> {

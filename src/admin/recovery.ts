@@ -15,7 +15,15 @@ import { type Admin, messengerOf, recordChange } from './admin.js';
 import { asApplicationOf } from './applications.js';
 import { publicUrlFor } from './enrolment.js';
 import { recordOf } from './lookup.js';
-import { canSetPasswords, resetExpired, setPassword, TRIES_IN_AN_HOUR, takeTry } from './own-password.js';
+import {
+  canSetPasswords,
+  provePassword,
+  questionsFor,
+  resetExpired,
+  setPassword,
+  TRIES_IN_AN_HOUR,
+  takeTry,
+} from './own-password.js';
 import type { SelfService } from './self-service.js';
 
 const KEY_VALID = 30 * MINUTE;
@@ -42,15 +50,16 @@ export async function mailResetLink(admin: Admin, name: string): Promise<string 
   return (await messengerOf(admin).send('email', address, message))?.hint;
 }
 
-export async function setOwnAnswers(own: SelfService, answers: string[]): Promise<void> {
-  const { questions = [] } = own.admin.config.recovery;
+export async function setOwnAnswers(own: SelfService, answers: string[], password: string): Promise<void> {
   const user = await own.user();
+  const questions = questionsFor(own.admin, user);
   const tidy = answers.map(tidyAnswer);
   if (
     answers.length > 0 &&
     (tidy.length !== questions.length || tidy.some((answer) => answer.length < 3) || new Set(tidy).size < tidy.length)
   )
     throw new Refusal('invalid', 'Give each question an answer of its own, of three characters or more.');
+  if (answers.length > 0) await provePassword(own.admin, user, password);
   const hash = answers.length > 0 ? await hashPassword(digestOf(own.admin, user, answers)) : null;
   await own.change(async (tables, current, admin) => {
     await tables.recoveryAnswers.set(current.id, hash);

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { applicationNamed } from '../admin/applications.js';
 import { listEmergencies, startEmergency, stopEmergency } from '../admin/emergency.js';
-import { applicationNamed, type Explanation, explain } from '../admin/explain.js';
+import { type Explanation, explain } from '../admin/explain.js';
 import { withAdmin } from './context.js';
 import { fieldLines, print, printList } from './output.js';
 import { loginNameAt, takingRealm } from './realm.js';

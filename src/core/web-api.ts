@@ -70,6 +70,8 @@ export interface RecentLogin {
 export interface OwnAddress {
   kind: 'phone' | 'email';
   address: string | null;
+  /** True where a reset link would go to it. */
+  needs_password: boolean;
 }
 
 export interface Account {

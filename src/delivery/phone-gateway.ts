@@ -6,7 +6,7 @@ import { fill } from '../config/messages.js';
 import { isLoopback } from '../config/network.js';
 import type { Secret } from '../config/secret.js';
 import { messageOf } from '../core/errors.js';
-import { escapeMarkup } from '../wire/files/text.js';
+import { escapeMarkup } from '../wire/files/markup.js';
 import { callHttp } from './http.js';
 
 const SHOWN_OF_AN_ANSWER = 200;

@@ -76,7 +76,8 @@ describeWith(['aiosmtpd'], 'recovery', () => {
   const answer = ({ name }, answers = ANSWERS) => resets.call('/answers', { username: name, answers });
   async function withAnswers() {
     const user = await newUser();
-    expect((await (await site.portal(user)).call('PUT', '/recovery-answers', { answers: ANSWERS })).status).toBe(200);
+    const body = { answers: ANSWERS, current: user.password };
+    expect((await (await site.portal(user)).call('PUT', '/recovery-answers', body)).status).toBe(200);
     return user;
   }
 
@@ -98,6 +99,23 @@ describeWith(['aiosmtpd'], 'recovery', () => {
       await change('wrong', NEW);
       expect(await change(NEW, `${NEW}!`)).toContain('Too many tries');
     });
+  });
+
+  it('a session alone sets neither the answers nor the address that a reset link goes to', async () => {
+    const user = await newUser();
+    const { call } = await site.portal(user);
+    const mail = { kind: 'email', address: 'other@example.org' };
+    const refusals = [
+      await call('PUT', '/recovery-answers', { answers: ANSWERS }),
+      await call('POST', '/address-offers', { ...mail, current: 'wrong' }),
+    ];
+    expect(refusals.map(({ json }) => json.detail)).toEqual(Array(2).fill('The current password is not right.'));
+    expect((await answer(user)).status).toBe(401);
+    expect((await call('POST', '/address-offers', { ...mail, current: user.password })).json).toHaveProperty('offer');
+    expect((await call('POST', '/address-offers', { kind: 'phone', address: '+15555550123' })).json).toHaveProperty(
+      'offer',
+    );
+    expect((await call('PUT', '/recovery-answers', { answers: [] })).status).toBe(200);
   });
 
   describe('a reset', () => {

@@ -62,7 +62,7 @@ describeStores('applications', (kind) => {
   it('keep their keys, proofs and recovery answers through a backup, but not their sessions', async () => {
     const [user, answers] = [await site.pushUser(), ['one', 'two', 'three']];
     const { proof, ticket } = await site.shop.byPush(user, { details: PAYMENT });
-    await (await site.portal(user)).call('PUT', '/recovery-answers', { answers });
+    await (await site.portal(user)).call('PUT', '/recovery-answers', { answers, current: user.password });
     await rotateSigningKey(site.admin);
     const file = join(scratchFolder('backup'), 'backup');
     await backUp(site.admin, file);

@@ -69,7 +69,7 @@ describeWith(['samba', 'ldapmodify'], 'Active Directory', () => {
     const reading = await open(samba.reader);
     const user = { ...samba.users.carol, ...(await reading.enrol('carol')) };
     const { call } = await reading.portal(user);
-    await call('PUT', '/recovery-answers', { answers });
+    await call('PUT', '/recovery-answers', { answers, current: user.password });
     const change = async (password) =>
       (await call('PUT', '/password', { current: user.password, password })).json.detail;
     expect(await change(changed)).toContain('too new');

@@ -297,7 +297,10 @@ describeWith(['chromium', 'aiosmtpd'], 'passkeys, approvals and recovery in Chro
       expect((await web.login(owner.name, `a changed password,${owner.next()}`)).code).toBe('Access-Accept');
 
       await press(computer, 'Answer the questions');
-      await fill(computer, answers('Elm Row', 'Mr. Okafor', 'The Kinks'));
+      await fill(computer, {
+        ...answers('Elm Row', 'Mr. Okafor', 'The Kinks'),
+        'Current password': 'a changed password',
+      });
       await review(computer, 'portal-answers');
       await press(computer, 'Save');
       await computer.getByText('Your answers are saved').waitFor();

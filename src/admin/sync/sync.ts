@@ -15,7 +15,6 @@ const PAUSE_BETWEEN_BATCHES = 5;
 const USUAL_LEAVERS = 5;
 const NAMES_REPORTED = 100;
 /** A row of no import is live at once. */
-const NO_IMPORT = 0;
 
 export interface SyncOptions {
   dryRun?: boolean;
@@ -155,11 +154,14 @@ async function apply(admin: Admin, realm: string, plan: Plan, stop?: AbortSignal
   await inBatches(plan.update, (tables, { record, changes }) => tables.users.change(record, changes));
   const taken = new Set<unknown>();
   await inBatches(plan.add, async (tables, entry) => {
-    const added = await tables.users.stage(
-      { realm, name: entry.name, directoryId: entry.id, createdAt: clock(), ...detailsOf(entry) },
-      NO_IMPORT,
-    );
-    if (added === undefined && !(await tables.users.byDirectoryId(realm, entry.id ?? ''))) taken.add(entry);
+    const isAdded = await tables.users.addIfFree({
+      realm,
+      name: entry.name,
+      directoryId: entry.id,
+      createdAt: clock(),
+      ...detailsOf(entry),
+    });
+    if (!isAdded && !(await tables.users.byDirectoryId(realm, entry.id ?? ''))) taken.add(entry);
   });
   plan.conflicts = [...plan.conflicts, ...plan.add.filter((entry) => taken.has(entry)).map(({ name }) => name)];
   plan.add = plan.add.filter((entry) => !taken.has(entry));

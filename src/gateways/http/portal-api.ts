@@ -13,6 +13,10 @@ const API = '/portal/api';
 const COOKIE = new SessionCookie('sallyport_portal', API, SESSION_LENGTH);
 
 const naming = z.object({ label: z.string() });
+const currentPassword = z.string().max(1024).default('');
+const answering = z.object({ answers: z.array(z.string().max(200)).max(5), current: currentPassword });
+const addressing = z.object({ kind: z.enum(['phone', 'email']), address: z.string(), current: currentPassword });
+const changing = z.object({ current: currentPassword, password: z.string() });
 const twoCodes = z.object({ first: z.string().max(100), second: z.string().max(100) });
 
 export function portalApi(app: FastifyInstance, service: Service): void {
@@ -34,17 +38,16 @@ export function portalApi(app: FastifyInstance, service: Service): void {
   app.post(`${API}/recovery-codes`, async (request) => ({ codes: await own(request).makeRecoveryCodes() }));
   app.put(`${API}/pin`, (request) => done(own(request).setPin(bodyOf(request, z.object({ pin: z.string() })).pin)));
   app.put(`${API}/password`, (request) => {
-    const { current, password } = bodyOf(request, z.object({ current: z.string().max(1024), password: z.string() }));
+    const { current, password } = bodyOf(request, changing);
     return done(changeOwnPassword(own(request), current, password));
   });
-  app.put(`${API}/recovery-answers`, (request) =>
-    done(
-      setOwnAnswers(own(request), bodyOf(request, z.object({ answers: z.array(z.string().max(200)).max(5) })).answers),
-    ),
-  );
+  app.put(`${API}/recovery-answers`, (request) => {
+    const { answers, current } = bodyOf(request, answering);
+    return done(setOwnAnswers(own(request), answers, current));
+  });
   app.post(`${API}/address-offers`, async (request) => {
-    const { kind, address } = bodyOf(request, z.object({ kind: z.enum(['phone', 'email']), address: z.string() }));
-    return { offer: await offerAddress(own(request), kind, address) };
+    const { kind, address, current } = bodyOf(request, addressing);
+    return { offer: await offerAddress(own(request), kind, address, current) };
   });
   app.put(`${API}/address`, (request) => {
     const { offer, code } = bodyOf(request, z.object({ offer: z.string(), code: z.string() }));

@@ -3,6 +3,7 @@ import { useState } from 'preact/hooks';
 import type { OwnAddress } from '../../core/web-api.js';
 import { Button, Card, ChangeForm, Field } from '../common/components.js';
 import type { Change } from './change.js';
+import { CurrentPasswordField } from './password.js';
 
 const NAMES = { phone: 'phone number', email: 'mail address' };
 
@@ -21,7 +22,7 @@ export function Addresses({ addresses, change }: { addresses: OwnAddress[]; chan
   );
 }
 
-function Address({ own: { kind, address }, change }: { own: OwnAddress; change: Change }): VNode {
+function Address({ own: { kind, address, needs_password }, change }: { own: OwnAddress; change: Change }): VNode {
   const [step, setStep] = useState<{ offer?: string; to?: string }>();
   if (!step) {
     return (
@@ -61,6 +62,7 @@ function Address({ own: { kind, address }, change }: { own: OwnAddress; change: 
           isFirst
         />
       )}
+      {!offer && needs_password && <CurrentPasswordField />}
     </ChangeForm>
   );
 }

@@ -14,13 +14,19 @@ export function Password({ change }: { change: Change }): VNode {
       <Notice tone="good">{mode === 'saved' && 'Your new password is saved.'}</Notice>
       {mode === 'edit' ? (
         <ChangeForm onSubmit={save} onCancel={() => setMode('show')}>
-          <Field label="Current password" name="current" type="password" autocomplete="current-password" isFirst />
+          <CurrentPasswordField isFirst />
           <NewPasswordFields />
         </ChangeForm>
       ) : (
         <Button onClick={() => setMode('edit')}>Change password</Button>
       )}
     </Card>
+  );
+}
+
+export function CurrentPasswordField({ isFirst }: { isFirst?: boolean }): VNode {
+  return (
+    <Field label="Current password" name="current" type="password" autocomplete="current-password" isFirst={isFirst} />
   );
 }
 

@@ -3,13 +3,14 @@ import { useState } from 'preact/hooks';
 import type { Account } from '../../core/web-api.js';
 import { Button, Card, ChangeForm, Confirm, Field, Notice } from '../common/components.js';
 import type { Change } from './change.js';
+import { CurrentPasswordField } from './password.js';
 
 export function RecoveryAnswers({ account, change }: { account: Account; change: Change }): VNode | null {
   const { recovery_questions: questions, has_recovery_answers: hasAnswers } = account;
   const [mode, setMode] = useState<'show' | 'edit' | 'remove' | 'saved'>('show');
   if (questions.length === 0) return null;
-  const save = async (answers: string[]): Promise<void> => {
-    await change('PUT', 'recovery-answers', { answers });
+  const save = async (answers: string[], current?: string): Promise<void> => {
+    await change('PUT', 'recovery-answers', { answers, current });
     setMode(answers.length > 0 ? 'saved' : 'show');
   };
   return (
@@ -20,9 +21,13 @@ export function RecoveryAnswers({ account, change }: { account: Account; change:
       </p>
       <Notice tone="good">{mode === 'saved' && 'Your answers are saved.'}</Notice>
       {mode === 'edit' ? (
-        <ChangeForm onSubmit={(values) => save(answersIn(values, questions))} onCancel={() => setMode('show')}>
+        <ChangeForm
+          onSubmit={(values) => save(answersIn(values, questions), values.current)}
+          onCancel={() => setMode('show')}
+        >
           <p class="soft">Choose answers that nobody can look up. Capitals, spaces and punctuation do not count.</p>
           <AnswerFields questions={questions} isFirst />
+          <CurrentPasswordField />
         </ChangeForm>
       ) : mode === 'remove' ? (
         <Confirm verb="Remove" onSubmit={() => save([])} onCancel={() => setMode('show')}>

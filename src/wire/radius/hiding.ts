@@ -1,4 +1,4 @@
-import { createHash, randomInt } from 'node:crypto';
+import { hash, randomInt } from 'node:crypto';
 import { Malformed } from '../../core/errors.js';
 import { type Attribute, Type } from './packet.js';
 import { VENDOR_HEADER_BYTES, VENDOR_ID_BYTES } from './vendor.js';
@@ -12,7 +12,7 @@ function crypt(input: Buffer, seed: Buffer, secret: Buffer, direction: 'hide' | 
   const hidden = direction === 'hide' ? output : input;
   for (let at = 0; at < input.length; at += BLOCK) {
     const previous = at === 0 ? seed : hidden.subarray(at - BLOCK, at);
-    const pad = createHash('md5').update(secret).update(previous).digest();
+    const pad = hash('md5', Buffer.concat([secret, previous]), 'buffer');
     for (let k = 0; k < BLOCK; k++) output[at + k] = input.readUInt8(at + k) ^ pad.readUInt8(k);
   }
   return output;

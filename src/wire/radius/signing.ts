@@ -1,4 +1,4 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, timingSafeEqual } from 'node:crypto';
 import { hideAttributes } from './hiding.js';
 import {
   type Attribute,
@@ -48,7 +48,7 @@ export function encodeSigned(packet: Packet, secret: Buffer): Buffer {
 
 /** Replaces the Request Authenticator in `reply` by the Response Authenticator (RFC 2865 section 3). */
 export function authenticateReply(reply: Buffer, secret: Buffer): Buffer {
-  reply.set(createHash('md5').update(reply).update(secret).digest(), 4);
+  reply.set(hash('md5', Buffer.concat([reply, secret]), 'buffer'), 4);
   return reply;
 }
 

@@ -2,7 +2,7 @@ import { applicationFor, inviteUnenrolled } from '../../../admin/application-log
 import { type Explanation, previewLogin } from '../../../admin/explain.js';
 import { userNumbered } from '../../../admin/numbered.js';
 import type { Application } from '../../../config/application-schema.js';
-import { SECOND } from '../../../core/clock.js';
+import { SECOND, seconds } from '../../../core/clock.js';
 import type { Details } from '../../../core/device-protocol.js';
 import { Refusal } from '../../../core/errors.js';
 import { nameFault } from '../../../core/names.js';
@@ -13,7 +13,7 @@ import { startLogin } from '../background-login.js';
 import { cancelLogin, findLogin, type Tracked } from '../tracked-logins.js';
 import { named } from './envelope.js';
 import { valuesInText } from './form.js';
-import { numberIn, seconds } from './ids.js';
+import { numberIn } from './ids.js';
 import { devicesOf, promptFor } from './offers.js';
 import { AUTH, type Call, isStopped, route } from './route.js';
 import { verdictOf } from './verdict.js';

@@ -8,10 +8,10 @@ import {
   sliceOfCodes,
   usableCodesOf,
 } from '../../../admin/numbered.js';
-import { DAY, FOREVER, SECOND } from '../../../core/clock.js';
+import { DAY, FOREVER, SECOND, seconds } from '../../../core/clock.js';
 import type { BypassCode } from '../../../store/bypass-codes.js';
 import { cut, found, paged } from './envelope.js';
-import { idOf, numberIn, seconds } from './ids.js';
+import { idOf, numberIn } from './ids.js';
 import { type Call, READ, route, seesAll, WRITE } from './route.js';
 import { userIn } from './users.js';
 import { briefUserView } from './views.js';

@@ -4,9 +4,9 @@ import { activationStatus, beginActivation } from '../../../admin/activation.js'
 import { applicationFor } from '../../../admin/application-logins.js';
 import { userNamed } from '../../../admin/numbered.js';
 import { addUser } from '../../../admin/users.js';
-import { DAY, SECOND } from '../../../core/clock.js';
+import { DAY, SECOND, seconds } from '../../../core/clock.js';
 import { qrPng } from '../qr-image.js';
-import { idOf, numberIn, seconds } from './ids.js';
+import { idOf, numberIn } from './ids.js';
 import { AUTH, route } from './route.js';
 
 export const enrolmentRoutes = [

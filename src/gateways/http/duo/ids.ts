@@ -40,7 +40,3 @@ export function numberInTxid(txid: string): number | undefined {
   const hex = /^00000000-0000-4000-8000-([0-9a-f]{12})$/.exec(txid)?.[1];
   return hex === undefined ? undefined : Number.parseInt(hex, 16);
 }
-
-export function seconds(time: number): number {
-  return Math.floor(time / 1000);
-}

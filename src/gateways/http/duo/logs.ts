@@ -4,12 +4,12 @@ import { groupNamesOf } from '../../../admin/groups.js';
 import { userNumbered } from '../../../admin/numbered.js';
 import { type LogQuery, pageOfLog } from '../../../admin/pages.js';
 import type { AuditView } from '../../../core/admin-views.js';
-import { SECOND } from '../../../core/clock.js';
+import { SECOND, seconds } from '../../../core/clock.js';
 import { addressIn } from '../../../login/places.js';
 import type { User } from '../../../store/users.js';
 import { UNAVAILABLE } from '../problems.js';
 import { applicationWithKey, integrationKeyOf } from './assignments.js';
-import { groupIdOf, idOf, numberIn, numberInTxid, seconds, txidOf } from './ids.js';
+import { groupIdOf, idOf, numberIn, numberInTxid, txidOf } from './ids.js';
 import { type Call, isStopped, route } from './route.js';
 import { ACTIONS, factorOf, factorText, outcomeOf, reasonOf, reasonText } from './vocabulary.js';
 

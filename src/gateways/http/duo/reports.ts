@@ -1,9 +1,8 @@
 import { ownerOf } from '../../../admin/admin.js';
 import { userCounts } from '../../../admin/overview.js';
 import { listRoles } from '../../../admin/roles.js';
-import { DAY, HOUR, SECOND } from '../../../core/clock.js';
+import { DAY, HOUR, SECOND, seconds } from '../../../core/clock.js';
 import { UNAVAILABLE } from '../problems.js';
-import { seconds } from './ids.js';
 import { type Call, isStopped, route } from './route.js';
 import { type Outcome, outcomeOf } from './vocabulary.js';
 

@@ -2,13 +2,14 @@ import type { Admin } from '../../../admin/admin.js';
 import { groupNamesOf } from '../../../admin/groups.js';
 import { inBatches } from '../../../admin/numbered.js';
 import { type Phone, phonesOf } from '../../../admin/phones.js';
+import { seconds } from '../../../core/clock.js';
 import { nameKey } from '../../../core/names.js';
 import { isKeyType } from '../../../core/otp.js';
 import { standingOf } from '../../../login/standing.js';
 import { type GroupEntry, groupKey } from '../../../store/catalogue.js';
 import type { Token } from '../../../store/tokens.js';
 import type { User } from '../../../store/users.js';
-import { groupIdOf, idOf, seconds } from './ids.js';
+import { groupIdOf, idOf } from './ids.js';
 
 /* Our records in Duo's shapes. None holds a secret. */
 

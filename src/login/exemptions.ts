@@ -6,10 +6,14 @@ import type { Case, Ruling } from './case.js';
 import { isExempt } from './first-factor.js';
 import { deny } from './outcome.js';
 import { isKeyword } from './password-field.js';
+import { holdsRole } from './roles.js';
 import { channelAskedFor, whyNotSent } from './send-code.js';
 import { standingOf } from './standing.js';
 
 /* Every way in without a second factor, but for a recent one and a service account. */
+
+const NO_LINK_FOR_ROLES =
+  'The user has a role in the console, so a password alone gets no enrolment link. Make one with `sallyport enroll`.';
 
 export async function honourExemptions(login: Case): Promise<Ruling> {
   const { user, now, attempt, person, needsFactor, demand, answer } = login;
@@ -59,8 +63,9 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
   if (mayDoWithout && application.check_password && (await isInGrace(login))) return 'enrollment_grace';
   // With no password checked, a link would go to anyone who can type a name.
   const { public_url } = login.site.config;
-  if (policy.unenrolled !== 'enroll' || login.attempt.request.needsRole || !application.check_password || !public_url)
+  if (policy.unenrolled !== 'enroll' || !application.check_password || !public_url)
     return deny({ denied: 'unenrolled', hint });
+  if (await holdsRole(login)) return deny({ denied: 'unenrolled', hint: NO_LINK_FOR_ROLES });
   const link = await inviteByLink(public_url, user.id, 'password', login.now + SHORT_VALIDITY, login);
   return {
     ...deny({ denied: 'enroll_link_given' }),

@@ -1,7 +1,7 @@
 import type { Case, Ruling } from './case.js';
 import { deny } from './outcome.js';
 import { isMember } from './policy.js';
-import { grantsOf } from './roles.js';
+import { holdsRole } from './roles.js';
 import { barredByStanding } from './standing.js';
 
 /* The rules that refuse someone whatever second factor they hold. */
@@ -16,13 +16,9 @@ export function refuseOutsiders({ application: { allow_groups, caller_groups }, 
   return missed && deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${missed.join('; ')}.` });
 }
 
-export function refuseWithoutRole({ attempt, tables, user, person, site }: Case): Promise<Ruling> | undefined {
-  if (!attempt.request.needsRole) return undefined;
-  return tables.roles
-    .of(user.id)
-    .then((own) =>
-      grantsOf(site.config, user.realm, person.groups, own).length > 0 ? undefined : deny({ denied: 'no_role' }),
-    );
+export function refuseWithoutRole(login: Case): Promise<Ruling> | undefined {
+  if (!login.attempt.request.needsRole) return undefined;
+  return holdsRole(login).then((isHeld) => (isHeld ? undefined : deny({ denied: 'no_role' })));
 }
 
 export function refuseByPolicy({ demand: { rule }, place }: Case): Ruling {

@@ -1,6 +1,7 @@
 import type { Config } from '../config/schema.js';
 import { type Grant, ROLES } from '../core/rights.js';
 import type { Group } from '../directory/directory.js';
+import type { Case } from './case.js';
 import { isMember } from './policy.js';
 
 /** Every grant that someone holds: `own`, and those of their groups. */
@@ -12,6 +13,10 @@ export function grantsOf(config: Config, realm: string, groups: Group[], own?: G
     ...byGroup.map(({ role, limit_to }) => ({ role, groups: limit_to })),
     ...(own ? [{ role: own.role, groups: own.groups }] : []),
   ];
+}
+
+export async function holdsRole({ tables, user, person, site }: Case): Promise<boolean> {
+  return grantsOf(site.config, user.realm, person.groups, await tables.roles.of(user.id)).length > 0;
 }
 
 /** The strongest role, over everyone that any grant of that role reaches. */

@@ -1,7 +1,7 @@
 import { BadFile, type LineFault, Refusal } from '../core/errors.js';
 import { noteFault } from '../wire/files/faults.js';
 import { BadRows, type Table } from '../wire/files/table.js';
-import { type Admin, hasEntries } from './admin.js';
+import { type Admin, hasEntries, ownerOf } from './admin.js';
 import { linkedSubject, type Subject, subjectNamed } from './lookup.js';
 
 export const MAX_LOOKED_UP = 5000;
@@ -22,6 +22,7 @@ export interface ImportOptions {
 export class ImportedNames {
   readonly #unconfirmed: string[] = [];
   #unasked: string | undefined;
+  #isAlias: ((name: string) => boolean) | undefined;
 
   constructor(
     private readonly admin: Admin,
@@ -31,7 +32,10 @@ export class ImportedNames {
   }
 
   async subject(name: string): Promise<Subject> {
-    if (this.#unasked) return subjectNamed(this.admin, name);
+    if (this.#unasked) {
+      this.#isAlias ??= await this.admin.store.read.aliases.matcher(ownerOf(this.admin).realm);
+      return subjectNamed(this.admin, name, this.#isAlias(name));
+    }
     const subject = await linkedSubject(this.admin, name);
     if (subject.outage) this.#unasked = subject.outage;
     else if (subject.warning) this.#unconfirmed.push(name);

@@ -25,13 +25,13 @@ export function loginNameFault(name: string): string | undefined {
 }
 
 /** Every name that an administrator gives comes through here, and so is checked against their rights. */
-export async function subjectNamed(admin: Admin, name: string): Promise<Subject> {
+export async function subjectNamed(admin: Admin, name: string, isAlias?: boolean): Promise<Subject> {
   const { realm } = ownerOf(admin);
   const fault = loginNameFault(name);
   if (fault) throw new Refusal('invalid', `the user name ${fault}`);
   const { users, aliases } = admin.store.read;
   const mayMeanAnother =
-    (hasEntries(admin) && isQualified(name)) || (await aliases.userIdOf(realm, name)) !== undefined;
+    (hasEntries(admin) && isQualified(name)) || (isAlias ?? (await aliases.userIdOf(realm, name)) !== undefined);
   if (mayMeanAnother && !(await users.byName(realm, name))) return askDirectory(admin, name);
   await authoriseUser(admin, realm, name);
   return { realm, name };

@@ -33,7 +33,7 @@ export async function linkRecord(
     const namesake = other === name ? found.find((record) => record !== user) : await tables.users.byName(realm, other);
     if (!namesake || namesake.id === user?.id) continue;
     if (namesake.directoryId === null || namesake.directoryId === directoryId) {
-      user = user ? await absorb(tables, user, namesake) : await tables.users.change(namesake, { directoryId });
+      user = user ? await absorb(tables, user, namesake) : await tables.users.link(namesake, directoryId);
     } else if (!user) {
       throw new NameHeld(namesake);
     }

@@ -31,6 +31,7 @@ export async function passFactor(login: Case, factor: string): Promise<Ruling> {
   if (Object.keys(changes).length > 0) await tables.users.change(user, changes);
   const proved = [...(login.person.passed ?? []), factor];
   await notePassedFactor(login, proved);
-  login.person = { ...login.person, proved };
+  // V8 takes a slow path when a spread is followed by a new key.
+  login.person = Object.assign({}, login.person, { proved });
   return 'second_factor_passed';
 }

@@ -11,6 +11,13 @@ export class Aliases {
     return (await this.sql.rows<{ userId: number }>(text, keyOf(realm, name)))[0]?.userId;
   }
 
+  /** Reads them all once, for a caller that would otherwise ask about a million names. */
+  async matcher(realm: string): Promise<(name: string) => boolean> {
+    const rows = await this.sql.rows<{ key: string }>('SELECT name_key AS "key" FROM aliases');
+    const keys = new Set(rows.map(({ key }) => key));
+    return (name) => keys.has(keyOf(realm, name));
+  }
+
   async of({ id }: User): Promise<string[]> {
     const rows = await this.sql.rows<{ name: string }>(
       'SELECT name FROM aliases WHERE user_id = ? ORDER BY name_key',

@@ -6,7 +6,7 @@ import { asOutage, Connection, LOCK_PATIENCE } from './sqlite-connection.js';
 const MAX_JOBS_IN_A_COMMIT = 256;
 /** In milliseconds. */
 const IDLE_TURN = 0.05;
-const LONGEST_GATHERING = 15;
+const LONGEST_GATHERING = 30;
 
 interface Job {
   run(sql: Sql): Promise<unknown>;

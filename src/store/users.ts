@@ -182,6 +182,12 @@ export class Users {
     return (await this.sql.rows<{ count: number }>(text, importId))[0]?.count ?? 0;
   }
 
+  /** Every first login does this, so it has a statement of its own. */
+  async link(user: User, directoryId: string): Promise<User> {
+    await this.sql.run('UPDATE users SET directory_id = ? WHERE id = ?', directoryId, user.id);
+    return { ...user, directoryId };
+  }
+
   async change<Held extends Pick<User, 'id'>>(user: Held, changes: UserChanges): Promise<Held> {
     const columns = { ...changes, ...(changes.name !== undefined && { nameKey: nameKey(changes.name) }) };
     const assignments = Object.keys(columns).map((field) => `${columnOf(field)} = ?`);

@@ -2,6 +2,7 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { backUp, restore } from '../../src/admin/backup.js';
+import { MAX_LOOKED_UP } from '../../src/admin/import.js';
 import { importTokens } from '../../src/admin/import-tokens.js';
 import { importUsers } from '../../src/admin/import-users.js';
 import { assignToken, setTokenExpiry, shareToken, suspendToken } from '../../src/admin/token-stock.js';
@@ -55,6 +56,15 @@ describeWith(['slapd'], 'an alias of someone in a directory', () => {
     expect(await client.whoAmI()).toBe(`dn:${dnOf('ann')}`);
     expect(await gate.reason('ann', field)).toBe('code_replayed');
     expect((await gate.login('annie', `pw,${token.next()}`)).record).toMatchObject({ reason: PASSED, userName: 'ann' });
+  });
+
+  it('reaches its user in an import that is too large to look each name up', async () => {
+    await aliased('eleanor', 'nell');
+    const names = ['NELL', ...Array.from({ length: MAX_LOOKED_UP }, (_, at) => `filler${at}`)];
+    const rows = names.map((name) => `${name},${newSecret()}`);
+    const { warnings } = await importTokens(gate.admin, ['username,secret', ...rows].join('\n'), {});
+    expect(warnings[0]).toContain('not looked up');
+    expect((await showUser(gate.admin, 'eleanor')).tokens).toHaveLength(2);
   });
 
   it('is named as such when someone adds it as a user', async () => {

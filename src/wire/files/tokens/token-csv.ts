@@ -49,15 +49,17 @@ export async function readTokenCsv(text: string, { seedEncoding }: Reading): Pro
   const warnings = new Set<string>();
   const table = await readTable(text, {
     ...LAYOUT,
-    read({ username, secret = '', ocrasuite, motppin, publicid, privateid, status, expires, ...rest }) {
-      const fields = { ...rest, suite: ocrasuite, pin: motppin, publicId: publicid, privateId: privateid };
+    read(cells) {
+      const { username, secret = '', status, expires, serial, type, algorithm, digits, period, counter } = cells;
+      const { ocrasuite: suite, motppin: pin, publicid: publicId, privateid: privateId } = cells;
+      const fields = { serial, type, algorithm, digits, period, counter, suite, pin, publicId, privateId };
       const spec = readToken(fields, readSecret(fields, secret, seedEncoding));
-      if (spec.type === 'totp' && rest.counter && !rest.type && !rest.period)
+      if (spec.type === 'totp' && counter && !type && !period)
         throw invalid('the row has a counter and no type; add a column "type" that says hotp or totp');
       spec.isHardware = spec.serial !== undefined;
       if (status) spec.isSuspended = isOutOfUse(status);
       if (expires) spec.expiresAt = endOfDay(expires);
-      if (motppin && spec.type !== 'motp') warnings.add('PINs were not carried over, except those of motp tokens.');
+      if (pin && spec.type !== 'motp') warnings.add('PINs were not carried over, except those of motp tokens.');
       return { username, spec };
     },
   });

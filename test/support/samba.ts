@@ -45,6 +45,14 @@ const SEED_COMMANDS = [
   ['user', 'setprimarygroup', 'primary', 'vpn'],
 ];
 
+/** What samba-tool does, for many commands in one process: starting it takes longer than any of them. */
+const RUN_EACH = `
+import json, sys
+from samba.netcmd.main import cmd_sambatool
+for words in json.loads(sys.argv[1]):
+    if cmd_sambatool()._run('samba-tool', *words): sys.exit(f'failed: {words}')
+`;
+
 /** A throwaway Active Directory domain controller, CORP, that runs only LDAP. Simple binds need TLS. */
 export async function startSamba() {
   // Samba's ports are fixed, so each instance takes an address instead, made unique by a reserved port number.
@@ -56,7 +64,8 @@ export async function startSamba() {
   const tool = (...args) => mustRun('samba-tool', [...args, '-s', configFile]);
 
   await provision(folder, address, certificate);
-  for (const command of SEED_COMMANDS) await tool(...command);
+  const commands = SEED_COMMANDS.map((command) => [...command, '-s', configFile]);
+  await mustRun('/usr/bin/python3', ['-c', RUN_EACH, JSON.stringify(commands)], { timeout: 120_000 });
 
   const server = start('samba', ['-s', configFile, '--interactive', '--model=single']);
   await server.waitFor(() => acceptsConnections(636, address), { timeout: 60_000 });

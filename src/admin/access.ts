@@ -74,10 +74,25 @@ export async function authoriseUser(admin: Admin, realm: string, name: string): 
   if (isAmbiguous) throw forbidden(`"${name}" names several entries, so their rights cannot be told`);
   if (records.some(({ id }) => id === principal.person?.userId))
     throw forbidden('nobody can change their own account here; ask a colleague');
-  const own = await Promise.all(records.map(({ id }) => admin.store.read.roles.of(id)));
-  const grants = [...grantsOf(admin.config, realm, groupsOfEach.flat()), ...own.filter((grant) => grant !== undefined)];
+  const grants = await grantsAmong(admin, realm, records, groupsOfEach);
   if (!grants.every((grant) => covers(principal, grant)))
     throw forbidden(`${name} has rights in the console that the caller lacks`);
+}
+
+/** Whether anyone under this name has a role in the console. */
+export async function holdsRole(admin: Admin, realm: string, name: string): Promise<boolean> {
+  const { records, groupsOfEach } = await everythingUnder(admin, realm, name);
+  return (await grantsAmong(admin, realm, records, groupsOfEach)).length > 0;
+}
+
+async function grantsAmong(
+  { store, config }: Admin,
+  realm: string,
+  records: User[],
+  groupsOfEach: Group[][],
+): Promise<Grant[]> {
+  const own = await Promise.all(records.map(({ id }) => store.read.roles.of(id)));
+  return [...grantsOf(config, realm, groupsOfEach.flat()), ...own.filter((grant) => grant !== undefined)];
 }
 
 export function readingOnly(admin: Admin): Admin {

@@ -27,8 +27,8 @@ export async function createEnrolmentLink(
   const expiresAt = expiryOfLink(admin, valid);
   const subject = await linkedSubject(admin, name);
   return admin.store.write(async (tables) => {
-    const { url, user, isNew } = await addLink(admin, tables, subject, expiresAt, note);
-    await endOtherLinks(admin, tables, user, url);
+    const { url, user, isNew, earlier } = await addLink(admin, tables, subject, expiresAt, note);
+    await tables.invitations.remove(earlier);
     const warning = warningFor(admin, subject, user);
     return { url, user: user.name, expires: isoTime(expiresAt), new_user: isNew, warning };
   });
@@ -43,12 +43,12 @@ export async function deliverEnrolmentLink(
 ): Promise<{ url: string; failure?: Denial }> {
   const { store, config } = admin;
   const expiresAt = expiryOfLink(admin, valid);
-  const { url, user } = await store.write((tables) =>
+  const { url, user, earlier } = await store.write((tables) =>
     addLink(admin, tables, subject, expiresAt, `Addressed to ${to}.`),
   );
   const { message } = noticeAbout(user, 'enrollment', { link: url, until: timeInWords(expiresAt, config) }, contact);
   const failure = await messengerOf(admin).send(channel, to, message);
-  if (!failure) await store.write((tables) => endOtherLinks(admin, tables, user, url));
+  if (!failure) await store.write((tables) => tables.invitations.remove(earlier));
   return { url, failure };
 }
 
@@ -65,26 +65,18 @@ async function addLink(
   subject: Subject,
   expiresAt: number,
   note?: string,
-): Promise<{ url: string; user: User; isNew: boolean }> {
+): Promise<{ url: string; user: User; isNew: boolean; earlier: Buffer[] }> {
   const { user, isNew } = await ensureRecord(admin, tables, subject);
   if (barredByStanding(user, admin.clock()))
     throw new Refusal(
       'conflict',
       `${user.name} is disabled, expired or locked, so a link would not work; see "user show"`,
     );
+  const earlier = await tables.invitations.fingerprintsOf(user.id);
   const url = await inviteByLink(publicUrlFor(admin), user.id, 'admin', expiresAt, factorContext(admin, tables));
   const hint = `Expires ${isoTime(expiresAt)}.${note ? ` ${note}` : ''}`;
   await recordChange(admin, tables, 'enroll_link_created', user, hint);
-  return { url, user, isNew };
-}
-
-async function endOtherLinks(admin: Admin, tables: Tables, { id }: User, url: string): Promise<void> {
-  // With the user's row held, a link that has just been used or revoked cannot be put back.
-  await tables.users.byId(id);
-  const kept = await storedLink(admin, tables, url);
-  if (!kept) return;
-  await tables.invitations.removeAll(id);
-  await tables.invitations.add(kept);
+  return { url, user, isNew, earlier };
 }
 
 /** Gives nothing once the link has been used, has been ended or has expired. */

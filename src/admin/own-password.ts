@@ -5,6 +5,7 @@ import { isDenial } from '../core/reasons.js';
 import type { Directory, Identity } from '../directory/directory.js';
 import { noticeAbout } from '../login/notice.js';
 import { revokeTrust } from '../login/revoke.js';
+import type { Tables } from '../store/tables.js';
 import type { User } from '../store/users.js';
 import { type Admin, messengerOf, recordChange } from './admin.js';
 import { asApplicationOf } from './applications.js';
@@ -12,6 +13,7 @@ import { MAX_PASSWORD_LENGTH, passwordChanges } from './passwords.js';
 import type { SelfService } from './self-service.js';
 
 export const TRIES_IN_AN_HOUR = 5;
+const TRIED = ['passwords', 'reset links', 'recovery answers'] as const;
 
 export async function changeOwnPassword(own: SelfService, oldPassword: string, newPassword: string): Promise<void> {
   const { admin } = own;
@@ -25,11 +27,12 @@ export async function changeOwnPassword(own: SelfService, oldPassword: string, n
 
 /** Guards whatever leads to a new password, so that a session left open is not enough to take the account. */
 export async function provePassword(admin: Admin, user: User, password: string): Promise<void> {
-  if (!(await takeTry(admin, 'password changes', user)))
+  if (!(await takeTry(admin, 'passwords', user)))
     throw new Refusal('conflict', 'Too many tries. Wait an hour, or ask your help desk.');
   const { directory, identity } = await entryOf(admin, user);
   if (password === '' || password.includes('\0') || isDenial(await directory.checkPassword(identity, password)))
     throw new Refusal('invalid', 'The current password is not right.');
+  await admin.store.write(({ counters }) => counters.giveBack(`passwords ${user.id}`));
 }
 
 export function canSetPasswords({ config }: Admin, user: User): boolean {
@@ -102,7 +105,15 @@ async function entryOf(admin: Admin, user: User): Promise<{ directory: Directory
   return { directory, identity };
 }
 
-export function takeTry({ store, clock }: Admin, what: string, { id }: { id: number | string }): Promise<boolean> {
+export async function clearTries({ counters }: Tables, { id }: User): Promise<void> {
+  for (const what of TRIED) await counters.clear(`${what} ${id}`);
+}
+
+export function takeTry(
+  { store, clock }: Admin,
+  what: (typeof TRIED)[number],
+  { id }: { id: number | string },
+): Promise<boolean> {
   return store.write(({ counters }) => counters.take(`${what} ${id}`, TRIES_IN_AN_HOUR, clock(), clock() + HOUR));
 }
 

@@ -1,4 +1,4 @@
-import { Refusal } from '../core/errors.js';
+import { Outage, Refusal } from '../core/errors.js';
 import type { Grant, Role } from '../core/rights.js';
 import { linkRecord } from '../login/link.js';
 import type { Tables } from '../store/tables.js';
@@ -32,13 +32,13 @@ export async function setRole(admin: Admin, name: string, grant: Grant | undefin
   });
 }
 
-/** The directory says whose name it is now. A linked record can lose its role even while the directory is down. */
+/** The directory says whose name it is now. A record can lose its role even while the directory is down. */
 async function subjectOfRole(admin: Admin, name: string, grant: Grant | undefined): Promise<Subject> {
   const known = await knownSubject(admin, name);
   if (known.identity || !hasEntries(admin)) return known;
   if (!grant && (await recordOf(admin.store.read, known))?.directoryId) return known;
   return askDirectory(admin, name).catch((error) => {
-    if (error instanceof Refusal && error.code === 'not_found') return known;
+    if ((error instanceof Refusal && error.code === 'not_found') || (error instanceof Outage && !grant)) return known;
     throw error;
   });
 }

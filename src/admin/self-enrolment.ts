@@ -14,6 +14,7 @@ import type { NewToken } from '../store/tokens.js';
 import type { User } from '../store/users.js';
 import { encodeSeed } from '../wire/files/seeds.js';
 import { otpauthUri, readToken, type TokenSpec } from '../wire/files/token-fields.js';
+import { holdsRole } from './access.js';
 import { type Admin, factorContext, recordChange } from './admin.js';
 import { holdsFactor, publicUrlFor } from './enrolment.js';
 import { checkedLabel, NEW_SEED_BYTES, sealToken, serialFor } from './tokens.js';
@@ -32,7 +33,7 @@ export async function readInvitation(
   key: string,
   earlierOffer = '',
 ): Promise<Omit<Invitation, 'pair_qr' | 'totp_qr'>> {
-  const { user, invitation } = await invited(key, factorContext(admin, admin.store.read));
+  const { user, invitation } = await vetted(admin, key);
   const { issuer } = admin.config;
   const expected = passkeyExpectedFor(admin, invitation);
   const spec = offeredToken(admin, invitation, earlierOffer) ?? readToken({}, randomBytes(NEW_SEED_BYTES));
@@ -61,7 +62,7 @@ function passkeyExpectedFor(admin: Admin, { fingerprint }: StoredInvitation): Ex
 }
 
 export async function addPasskey(admin: Admin, key: string, response: unknown, label: string): Promise<void> {
-  const expected = passkeyExpectedFor(admin, (await invited(key, factorContext(admin, admin.store.read))).invitation);
+  const expected = passkeyExpectedFor(admin, (await vetted(admin, key)).invitation);
   if (!expected) throw new Refusal('conflict', 'Passkeys need this site to have a domain name.');
   const token = await registeredPasskey(response, expected, admin.store.vault, {
     label: checkedLabel(label),
@@ -82,7 +83,8 @@ export function createPairingCode(admin: Admin, key: string): Promise<string> {
 }
 
 /** The token exists only once the user's app has shown a right code, which is thereby spent. */
-export function confirmToken(admin: Admin, key: string, offer: string, code: string): Promise<void> {
+export async function confirmToken(admin: Admin, key: string, offer: string, code: string): Promise<void> {
+  await vetted(admin, key);
   return admin.store.write(async (tables) => {
     const { user, invitation } = await invited(key, factorContext(admin, tables));
     const spec = offeredToken(admin, invitation, offer);
@@ -101,7 +103,8 @@ export function confirmToken(admin: Admin, key: string, offer: string, code: str
 }
 
 /** The caller has checked that the device holds the private half of `publicKey`. */
-export function pairDevice(admin: Admin, key: string, publicKey: Buffer, label: string): Promise<Pairing> {
+export async function pairDevice(admin: Admin, key: string, publicKey: Buffer, label: string): Promise<Pairing> {
+  await vetted(admin, key);
   return admin.store.write(async (tables) => {
     const { user, invitation } = await invited(key, factorContext(admin, tables));
     const spec = readToken({}, randomBytes(NEW_SEED_BYTES));
@@ -110,6 +113,14 @@ export function pairDevice(admin: Admin, key: string, publicKey: Buffer, label: 
     await recordChange(asHolderOf(admin, invitation), tables, 'device_paired', user, `Serial ${serial}.`);
     return { device: serial, user: user.name, issuer: admin.config.issuer, totp_seed: spec.seed.toString('base64url') };
   });
+}
+
+/** A link that a password alone won is no good once a group gives its user a role. The directory knows, so no transaction can ask. */
+async function vetted(admin: Admin, key: string): ReturnType<typeof invited> {
+  const found = await invited(key, factorContext(admin, admin.store.read));
+  if (found.invitation.origin === 'password' && (await holdsRole(admin, found.user.realm, found.user.name)))
+    throw new Refusal('conflict', 'This account has a role in the console, so it needs a link from an administrator.');
+  return found;
 }
 
 async function invited(key: string, context: FactorContext): Promise<{ user: User; invitation: StoredInvitation }> {

@@ -7,7 +7,8 @@ import { PINNED } from '../factors/sent-code.js';
 import { addressesOf } from '../login/notice.js';
 import { isMember } from '../login/policy.js';
 import { barredByStanding } from '../login/standing.js';
-import { authoriseUser } from './access.js';
+import type { User } from '../store/users.js';
+import { authoriseUser, holdsRole } from './access.js';
 import { type Admin, factorContext, messengerBy, messengerOf, ownerOf } from './admin.js';
 import { deliverEnrolmentLink, isProtected, publicUrlFor } from './enrolment.js';
 import { contactOf, linkedSubject, recordOf, type Subject } from './lookup.js';
@@ -78,6 +79,11 @@ async function membersOf(admin: Admin, group: string): Promise<Subject[]> {
   return members;
 }
 
+async function whatIsGuarded(admin: Admin, { realm, name }: Subject, record?: User): Promise<string | undefined> {
+  if (record && (await isProtected(admin, admin.store.read, record))) return 'a second factor';
+  return (await holdsRole(admin, realm, name)) ? 'a role in the console' : undefined;
+}
+
 async function sendTo(
   admin: Admin,
   subject: Subject,
@@ -91,12 +97,13 @@ async function sendTo(
   const bar = subject.identity?.barred ?? (record && barredByStanding(record, admin.clock()));
   if (bar) return { user, result: 'skipped', to: null, cause: bar.denied };
   // Whoever has the password may have put their own address in the directory, and a link would add their factor.
-  if (record && !record[PINNED[kind]] && (await isProtected(admin, admin.store.read, record)))
+  const guard = record?.[PINNED[kind]] ? undefined : await whatIsGuarded(admin, subject, record);
+  if (guard)
     return {
       user,
       result: 'failed',
       to: null,
-      cause: `they have a second factor, and no pinned ${kind}; check it with them, and run "user set --${kind}"`,
+      cause: `they have ${guard}, and no pinned ${kind}; check it with them, and run "user set --${kind}"`,
     };
   const written = (record ? addressesOf(record, contact) : contact)?.[kind];
   const to = messenger.reachable(channel, written);

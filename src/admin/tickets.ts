@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Application } from '../config/application-schema.js';
 import { SECOND, seconds } from '../core/clock.js';
 import type { Details } from '../core/device-protocol.js';
+import { isRevoked } from '../factors/certificate.js';
 import type { Accepted, Remembered } from '../login/types.js';
 import type { TicketSession } from '../store/ticket-sessions.js';
 import type { User } from '../store/users.js';
@@ -12,6 +13,8 @@ import { previewLogin } from './explain.js';
 import { sign, verifySigned } from './signing.js';
 
 const NOTHING_LEFT = ['unenrolled', 'no_usable_factor', 'enroll_link_given'];
+/** Each of a rule's steps may take one. */
+const LONGEST_LOGIN_IN_TIMEOUTS = 3;
 
 export interface TicketClaims {
   sub: string;
@@ -104,7 +107,25 @@ export async function openTicket(
   if (typeof claims === 'string') return claims;
   const session = await read.ticketSessions.find(claims.sid, admin.clock());
   const user = session && (await read.users.byId(session.userId));
-  return session && user && user.revokedAt === session.revokedAt ? { claims, session, user } : 'revoked';
+  if (!session || !user || user.revokedAt !== session.revokedAt) return 'revoked';
+  return (await restsOnRevokedCertificate(admin, application, user, claims)) ? 'revoked' : { claims, session, user };
+}
+
+/** A ticket does not name its certificate, so any that has been used since its login began may be the one. */
+async function restsOnRevokedCertificate(
+  { store, config, clock }: Admin,
+  { timeout }: Application,
+  user: User,
+  { factors: { certificate: passedAt } }: TicketClaims,
+): Promise<boolean> {
+  if (passedAt === undefined) return false;
+  const since = passedAt * SECOND - LONGEST_LOGIN_IN_TIMEOUTS * timeout;
+  return (await store.read.tokens.of(user.id)).some(
+    (token) =>
+      token.type === 'certificate' &&
+      (token.lastUsedAt ?? 0) >= since &&
+      isRevoked(token, config.certificates.crl_files, store.vault, clock()),
+  );
 }
 
 /**

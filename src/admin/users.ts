@@ -9,6 +9,7 @@ import type { User, UserChanges } from '../store/users.js';
 import { type Admin, hasEntries, ownerOf, realmsOf, recordChange } from './admin.js';
 import { checkAliases, replaceAliases } from './aliases.js';
 import { askDirectory, ensureRecord, existingRecord, knownSubject, linkedSubject, recordOf } from './lookup.js';
+import { clearTries } from './own-password.js';
 import { passwordChanges } from './passwords.js';
 import { changesFor, describeSettings, type UserSettings } from './user-settings.js';
 import { bypassCodeView, tokenViewsOf, userView } from './views.js';
@@ -78,7 +79,8 @@ export async function unlockUser(admin: Admin, name: string): Promise<UserView> 
   const unlocked = await admin.store.write(async (tables) => {
     const { user } = await ensureRecord(admin, tables, subject);
     await tables.passwordFailures.clearAll(user.realm, countedAs);
-    await tables.counters.clear(`codes ${user.id}`);
+    for (const what of ['codes', 'address proofs']) await tables.counters.clear(`${what} ${user.id}`);
+    await clearTries(tables, user);
     await recordChange(admin, tables, 'user_unlocked', user);
     return tables.users.change(user, { lastPlace: null, ...UNLOCKED, ...PUSH_ALLOWED });
   });

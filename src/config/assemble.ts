@@ -29,10 +29,7 @@ export function assemble(
       application.realms &&
       new Map(Object.entries(application.realms).map(([word, to]) => [nameKey(word), directoryNamed(to)])),
     policy: own,
-    needsGroups:
-      application.allow_groups !== undefined ||
-      groupsNamedBy(own).length > 0 ||
-      (own.unenrolled === 'enroll' && written.console.roles.length > 0),
+    needsGroups: application.allow_groups !== undefined || groupsNamedBy(own).length > 0,
   });
 
   const policy = overridePolicy(overridePolicy(DEFAULT_POLICY, storedGlobal, 'policies.global'), written.policy);

@@ -126,6 +126,11 @@ export const DENIAL_REASONS = {
     meaning: 'The user is locked, by wrong codes or by an administrator.',
     fix: 'Run `sallyport user unlock`.',
   },
+  reset_exhausted: {
+    meaning:
+      'A password reset was refused, since the user has given five wrong codes in a row, or is one short of a lock.',
+    fix: 'Run `sallyport user unlock`. If the user did not try, someone has their mailbox or their answers.',
+  },
   group_not_allowed: { meaning: 'The user is in none of the groups in `allow_groups`.' },
   no_role: {
     meaning: 'The user has no role in the console.',
@@ -251,6 +256,7 @@ export const CHANGE_REASONS = {
   user_reset: { meaning: "A user's second factors were all removed, which makes them unenrolled." },
   user_relinked: { meaning: 'A user was pinned to another directory entry.' },
   user_renamed: { meaning: 'A record followed a rename in the directory.' },
+  users_merged: { meaning: 'A record that was prepared under a new name was merged into the renamed user.' },
   user_removed: { meaning: 'A user was removed, with their second factors.' },
   user_left_directory: { meaning: "A sync did not find a user's entry, and disabled them." },
   user_returned: { meaning: "A sync found a leaver's entry again." },

@@ -34,13 +34,13 @@ export class LocalDirectory implements Directory {
     return undefined;
   }
 
-  async checkPassword({ name, isService }: Identity, password: string): Promise<Denial | undefined> {
+  async checkPassword({ name }: Identity, password: string): Promise<Denial | undefined> {
     const user = await this.#find(name);
     const hash = user?.passwordHash ?? null;
     const isRight = await (user && isLegacyHash(hash)
       ? this.#upgrade(user, hash, password)
       : verifyPassword(password, hash));
-    if (user && isRight) return isService ? barOfService(user) : undefined;
+    if (user && isRight) return undefined;
     const hint = hash ? undefined : 'The user has no password. Run `sallyport user set --password`.';
     return { denied: 'wrong_password', hint };
   }
@@ -78,12 +78,6 @@ export class LocalDirectory implements Directory {
     const base = this.config.base_dn?.dn;
     return leaf && base && NAMING_ATTRIBUTES.includes(leaf.attribute) && sameDn(parent, base) ? leaf.value : undefined;
   }
-}
-
-/** A login leaves a service account's state to its directory, which here is the record. */
-function barOfService({ status, expiresAt }: User): Denial | undefined {
-  if (status === 'disabled') return { denied: 'user_disabled' };
-  return expiresAt !== null && expiresAt <= Date.now() ? { denied: 'user_expired' } : undefined;
 }
 
 export async function* recordsAsIdentities({ read }: Store, realm: string): AsyncGenerator<Identity[]> {

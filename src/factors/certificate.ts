@@ -45,6 +45,10 @@ export function verifyCertificateProof(
   return found ?? { denied: 'proof_invalid', hint: "None of the user's certificates made this signature." };
 }
 
+export function isRevoked(token: Token, crlFiles: string[], vault: Vault, now: number): boolean {
+  return faultIn(new X509Certificate(unsealSeed(vault, token)), crlFiles, now)?.denied === 'certificate_revoked';
+}
+
 /** Why a certificate cannot be used at `now`. */
 export function faultIn(certificate: X509Certificate, crlFiles: string[], now: number): Denial | undefined {
   const [from, to] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];

@@ -6,7 +6,7 @@ import type { Case, Ruling } from './case.js';
 import { isExempt } from './first-factor.js';
 import { deny } from './outcome.js';
 import { isKeyword } from './password-field.js';
-import { holdsRole } from './roles.js';
+import { mayHoldRole } from './roles.js';
 import { channelAskedFor, whyNotSent } from './send-code.js';
 import { standingOf } from './standing.js';
 
@@ -65,7 +65,8 @@ export async function handleNoFactor(login: Case): Promise<Ruling> {
   const { public_url } = login.site.config;
   if (policy.unenrolled !== 'enroll' || !application.check_password || !public_url)
     return deny({ denied: 'unenrolled', hint });
-  if (await holdsRole(login)) return deny({ denied: 'unenrolled', hint: NO_LINK_FOR_ROLES });
+  if (await mayHoldRole(login.tables, user, login.person))
+    return deny({ denied: 'unenrolled', hint: NO_LINK_FOR_ROLES });
   const link = await inviteByLink(public_url, user.id, 'password', login.now + SHORT_VALIDITY, login);
   return {
     ...deny({ denied: 'enroll_link_given' }),

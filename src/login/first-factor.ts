@@ -5,6 +5,8 @@ import { type Identity, isNamed, isQuestion, namesOf, type Verdict } from '../di
 import type { Claim } from './case.js';
 import { canPrompt, type Relayed } from './challenge.js';
 import { type Field, splitField, tidyAnswer } from './password-field.js';
+import { mayGetRoleByGroup } from './roles.js';
+import { barredByStanding } from './standing.js';
 import type { Attempt, ExpiredPassword, LoginContext, LoginRequest, Site } from './types.js';
 
 /** The directory will not say yet: it has a prompt of its own for the user. */
@@ -51,7 +53,8 @@ export async function checkFirstFactor(
   if (identity.isService) {
     // Not throttled: one appliance with a stale password would lock out every other that shares its address.
     const verdict = unfitPassword(request.field) ?? (await check(request.field));
-    return isDenial(verdict) ? verdict : { person: { identity, groups: [] } };
+    if (isDenial(verdict)) return verdict;
+    return (await barOfService(identity, request, context)) ?? { person: { identity, groups: [] } };
   }
 
   const isWhole = application.check_password && isExempt(request, identity);
@@ -77,7 +80,9 @@ export async function checkFirstFactor(
     groups: groups.map(({ names, dn }) => dn ?? names[0]),
   });
   const granted = isDenial(verdict) ? undefined : verdict?.granted;
-  return { person: { identity, groups, granted, expired, station: request.station, details: request.details }, answer };
+  const { station, details } = request;
+  const mayHaveGroupRole = await mayGetRoleByGroup(identity, application.directory.realm, context);
+  return { person: { identity, groups, mayHaveGroupRole, granted, expired, station, details }, answer };
 }
 
 /** For a preview: the person as they would be had the password passed. */
@@ -86,12 +91,26 @@ export async function identify(attempt: Attempt, context: Site): Promise<Claim |
   if (isDenial(identity)) return identity;
   attempt.userName = identity.name;
   if (identity.barred) return identity.barred;
-  const directory = context.directories.get(attempt.request.application.directory);
-  return { person: { identity, groups: identity.isService ? [] : await directory.groupsOf(identity) } };
+  if (identity.isService) return { person: { identity, groups: [] } };
+  const { directory } = attempt.request.application;
+  const groups = await context.directories.get(directory).groupsOf(identity);
+  return {
+    person: { identity, groups, mayHaveGroupRole: await mayGetRoleByGroup(identity, directory.realm, context) },
+  };
 }
 
 export function isExempt({ application }: LoginRequest, identity: Identity): boolean {
   return application.exempt_users?.some((written) => isNamed(written, namesOf(identity))) ?? false;
+}
+
+/** A login leaves a service account's state to its directory, and in a local one that is the record. */
+async function barOfService(
+  { name }: Identity,
+  { application: { directory } }: LoginRequest,
+  { store, clock }: Site,
+): Promise<Denial | undefined> {
+  const user = directory.type === 'local' && (await store.read.users.byName(directory.realm, name));
+  return user ? barredByStanding(user, clock()) : undefined;
 }
 
 /** Where the password is hidden nothing else can be typed either, so a push is the only way. */

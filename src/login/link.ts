@@ -33,7 +33,7 @@ export async function linkRecord(
     const namesake = other === name ? found.find((record) => record !== user) : await tables.users.byName(realm, other);
     if (!namesake || namesake.id === user?.id) continue;
     if (namesake.directoryId === null || namesake.directoryId === directoryId) {
-      user = user ? await absorb(tables, user, namesake) : await tables.users.link(namesake, directoryId);
+      user = user ? await absorb(tables, user, namesake, now) : await tables.users.link(namesake, directoryId);
     } else if (!user) {
       throw new NameHeld(namesake);
     }
@@ -74,8 +74,15 @@ async function rename(tables: Tables, user: User, name: string, time: number): P
   return tables.users.change(user, { name });
 }
 
-/** An administrator made a record under the new name before a login showed the rename. The stricter settings win. */
-async function absorb(tables: Tables, user: User, other: User): Promise<User> {
+/**
+ * An administrator made a record under the new name before a login showed the rename. The stricter settings win.
+ * Its bypass codes and addresses are dropped, since whoever set them may have had no rights over this person.
+ */
+async function absorb(tables: Tables, user: User, other: User, time: number): Promise<User> {
+  const serials = (await tables.tokens.of(other.id)).map(({ serial }) => serial);
+  const hint = `From the record ${other.name}, with ${serials.length > 0 ? `the tokens ${serials.join(', ')}` : 'no token'}.`;
+  const about = { realm: user.realm, userName: other.name, userId: user.id };
+  await tables.audit.add({ time, result: 'changed', reason: 'users_merged', hint, ...about });
   await tables.aliases.handOver(other, user);
   await tables.users.merge(other, user);
   const expiries = [user.expiresAt, other.expiresAt].filter((time) => time !== null);
@@ -84,7 +91,5 @@ async function absorb(tables: Tables, user: User, other: User): Promise<User> {
     expiresAt: expiries.length > 0 ? Math.min(...expiries) : null,
     lockedUntil: Math.max(user.lockedUntil ?? 0, other.lockedUntil ?? 0) || null,
     enrolledAt: user.enrolledAt ?? other.enrolledAt,
-    codeEmail: other.codeEmail ?? user.codeEmail,
-    codePhone: other.codePhone ?? user.codePhone,
   });
 }

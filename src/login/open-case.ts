@@ -13,6 +13,7 @@ import type { Place } from './places.js';
 import { demandOf, policyFor } from './policy.js';
 import { provableBy } from './proofs.js';
 import { isPushSuspended } from './push-backoff.js';
+import { mayHoldRole } from './roles.js';
 import type { Attempt, Site } from './types.js';
 
 /** Gathers what the rules of a login look at: the policy that holds, what it demands, and what the user has to meet it. */
@@ -66,10 +67,11 @@ export async function openCase(
   // Whoever has only the password can often set an address in the directory, so one is taken on trust only as a first factor to enrol with.
   const isNew =
     !isEnrolled(user, stored) && !stored.some(({ isUsable }) => isUsable) && !user.codeEmail && !user.codePhone;
+  const isTaken = isNew && person.identity.contact !== undefined && !(await mayHoldRole(tables, user, person));
   const reach = {
     application: application.name,
     messenger,
-    unpinned: isNew || trustsAddresses(application) ? person.identity.contact : undefined,
+    unpinned: isTaken || trustsAddresses(application) ? person.identity.contact : undefined,
   };
   const held = [...stored, ...sentCodes(user, reach, context)];
 

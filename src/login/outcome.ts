@@ -6,12 +6,13 @@ import type { Attempt, Denied, Step } from './types.js';
 
 const MAX_RECORDED_LENGTH = 256;
 
-/** Each can be reached only with the right password or PIN, by someone who would otherwise be left guessing why. */
+/** Each can be reached only with the right password, PIN or reset key, by someone who would otherwise be left guessing why. */
 const PUBLIC_MESSAGES: Partial<Record<DenialReason, string>> = {
   password_expired: 'Your password has expired. Change it, then log in again.',
   password_change_failed: 'Your password could not be changed. Ask your help desk.',
   delivery_failed: 'The code could not be sent. Try again later, or use another factor.',
   send_limit: 'Too many codes have been sent. Try again later, or use another factor.',
+  reset_exhausted: 'There have been too many wrong codes for a reset. Ask your help desk.',
   password_must_change: 'Your password has expired and must be changed before you can log in.',
 };
 

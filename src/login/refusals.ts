@@ -1,10 +1,13 @@
+import { RESET } from '../config/http-schema.js';
 import type { Case, Ruling } from './case.js';
 import { deny } from './outcome.js';
 import { isMember } from './policy.js';
-import { holdsRole } from './roles.js';
+import { grantsOf } from './roles.js';
 import { barredByStanding } from './standing.js';
 
 /* The rules that refuse someone whatever second factor they hold. */
+
+const WRONG_CODES_IN_A_RESET = 5;
 
 export function refuseBadStanding({ user, now, attempt }: Case): Ruling {
   const bar = barredByStanding(user, now);
@@ -16,9 +19,20 @@ export function refuseOutsiders({ application: { allow_groups, caller_groups }, 
   return missed && deny({ denied: 'group_not_allowed', hint: `The user is in none of: ${missed.join('; ')}.` });
 }
 
-export function refuseWithoutRole(login: Case): Promise<Ruling> | undefined {
-  if (!login.attempt.request.needsRole) return undefined;
-  return holdsRole(login).then((isHeld) => (isHeld ? undefined : deny({ denied: 'no_role' })));
+export function refuseWithoutRole({ attempt, tables, user, person, site }: Case): Promise<Ruling> | undefined {
+  if (!attempt.request.needsRole) return undefined;
+  return tables.roles
+    .of(user.id)
+    .then((own) =>
+      grantsOf(site.config, user.realm, person.groups, own).length > 0 ? undefined : deny({ denied: 'no_role' }),
+    );
+}
+
+/** A reset has checked no password, so it stops short of the lockout. Otherwise a mailbox could lock its owner out. */
+export function refuseWornReset({ application, user, policy: { lockout } }: Case): Ruling {
+  if (application.name !== RESET) return undefined;
+  const allowed = Math.min(WRONG_CODES_IN_A_RESET, lockout.failures - 1, lockout.permanent_after - 1);
+  return user.failureStreak >= Math.max(1, allowed) ? deny({ denied: 'reset_exhausted' }) : undefined;
 }
 
 export function refuseByPolicy({ demand: { rule }, place }: Case): Ruling {

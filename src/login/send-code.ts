@@ -124,5 +124,5 @@ export function whyNotSent({ site: { messenger }, held, person, user, stepsLeft 
   if (!written) return `The user has no ${kind}. ${fix}`;
   if (!messenger.reachable(channel, written))
     return `The user's ${kind} is malformed, or outside \`phone_prefixes\`; see \`country_code\` too. ${fix}`;
-  return `The directory's ${kind} is not trusted for someone who has another second factor; see \`trust_addresses\`. ${fix}`;
+  return `The directory's ${kind} is not trusted for someone who has another second factor, or a role in the console; see \`trust_addresses\`. ${fix}`;
 }

@@ -122,6 +122,8 @@ export interface ExpiredPassword {
 export interface Person {
   identity: Identity;
   groups: Group[];
+  /** True unless it is known that no group gives them a role in the console. */
+  mayHaveGroupRole?: boolean;
   /** What an upstream server's accept held for the client. */
   granted?: Attribute[];
   /** Present until the password has been changed. */

@@ -25,6 +25,15 @@ export class Invitations {
     return (await this.sql.rows<StoredInvitation>(text, fingerprint, now))[0];
   }
 
+  async fingerprintsOf(userId: number): Promise<Buffer[]> {
+    const text = 'SELECT fingerprint FROM invitations WHERE user_id = ?';
+    return (await this.sql.rows<{ fingerprint: Buffer }>(text, userId)).map(({ fingerprint }) => fingerprint);
+  }
+
+  async remove(fingerprints: Buffer[]): Promise<void> {
+    for (const one of fingerprints) await this.sql.run('DELETE FROM invitations WHERE fingerprint = ?', one);
+  }
+
   async removeAll(userId: number): Promise<void> {
     await this.sql.run('DELETE FROM invitations WHERE user_id = ?', userId);
   }

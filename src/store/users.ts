@@ -195,10 +195,9 @@ export class Users {
     return { ...user, ...changes };
   }
 
-  /** Hands the second factors of `from` to `to`, and removes `from`. */
+  /** Hands the tokens of `from` to `to`, and removes `from`. */
   async merge(from: User, to: User): Promise<void> {
     await new Tokens(this.sql).handOver(from.id, to.id);
-    await this.sql.run('UPDATE bypass_codes SET user_id = ? WHERE user_id = ?', to.id, from.id);
     await this.remove(from);
   }
 

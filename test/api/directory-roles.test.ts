@@ -58,20 +58,6 @@ describeWith(['slapd'], 'roles from a directory', () => {
     await site.enrol('plain');
   });
 
-  it('keep a password alone from getting an enrolment link', async () => {
-    const open = await embedApi({
-      directories: { corp: slapd.directory() },
-      console: { roles: [{ group: 'desk', role: 'help-desk' }] },
-      applications: { vpn: { policy: { unenrolled: 'enroll' } } },
-    });
-    await ok((await open.key(['admin']))('PUT /users/mover/role', { role: 'owner' }));
-    for (const name of ['hal', 'mover']) {
-      expect(await open.login(name, 'password')).toMatchObject({ reason: 'unenrolled', message: '' });
-      expect((await open.records({ name })).at(-1).hint).toContain('has a role in the console');
-    }
-    expect((await open.login('plain', 'password')).reason).toBe('enroll_link_given');
-  });
-
   it('come through nested groups, and the strongest counts', async () => {
     const hal = await enter('hal');
     expect(await ok(hal('GET /caller'))).toMatchObject({ user: 'hal', role: 'help-desk' });
@@ -206,9 +192,12 @@ describeWith(['slapd'], 'roles from a directory', () => {
     });
   });
 
-  it('change nobody while the directory cannot say who they are', async () => {
+  it('can be taken away, but change nobody, while the directory cannot say who they are', async () => {
     const key = await site.key(['helpdesk']);
+    await ok(root('POST /users/awaited/bypass-codes'));
+    await ok(root('PUT /users/awaited/role', { role: 'read-only' }));
     await slapd.stop();
+    expect((await ok(root('DELETE /users/awaited/role'))).role).toBeNull();
     for (const call of [key, admin]) expect((await call('POST /users/unseen/bypass-codes')).status).toBe(503);
   });
 });

@@ -133,6 +133,18 @@ describeWith(['openssl'], 'a certificate', () => {
     expect(await ends()).toEqual(['denied certificate_revoked', PASSED]);
   });
 
+  it('ends the tickets that rest on it, and not those of its successor', async () => {
+    const user = await holder();
+    const { ticket } = await login(user);
+    await openssl(`ca -config ca.cnf -revoke ${user.file}`);
+    await publish();
+    expect(await site.shop.check(ticket)).toBe('revoked');
+    site.advance(DAY / 24);
+    await addCertificate(site.admin, user.name, (await issue({ keyFile: user.keyFile })).pem);
+    const later = await site.shop.post('/tickets/check', { ticket: (await login(user)).ticket });
+    expect(later.valid).toBe(true);
+  });
+
   it('is found in a list of 20,000', async () => {
     const user = await holder();
     await openssl(`ca -config ca.cnf -revoke ${user.file}`);

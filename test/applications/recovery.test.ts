@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { grantFallback } from '../../src/admin/fallback.js';
-import { resetUser, setUser } from '../../src/admin/users.js';
+import { resetUser, setUser, unlockUser } from '../../src/admin/users.js';
 import { HOUR, MINUTE } from '../../src/core/clock.js';
 import { codeIn, startGateway, startSmtp } from '../support/delivery.js';
 import { wrongCode } from '../support/radius-site.js';
@@ -96,8 +96,10 @@ describeWith(['aiosmtpd'], 'recovery', () => {
       expect((await site.shop.login(user)).end).toBe('denied wrong_password');
       expect((await site.shop.byCode({ ...user, password: NEW })).end).toBe(PASSED);
       await mailTo(`The password of ${user.name} has just been changed`);
-      await change('wrong', NEW);
+      for (let more = 0; more < 3; more++) expect(await change('wrong', NEW)).toContain('not right');
       expect(await change(NEW, `${NEW}!`)).toContain('Too many tries');
+      await unlockUser(site.admin, user.name);
+      expect(await change(NEW, `${NEW}!`)).toBeUndefined();
     });
   });
 
@@ -132,6 +134,20 @@ describeWith(['aiosmtpd'], 'recovery', () => {
         (await resets.pass(link, user.next())).status,
       ]).toEqual([404, 404]);
       expect(JSON.stringify([site.logs(), await site.records(user)])).not.toContain(link);
+    });
+
+    it('stops after five wrong codes, so that a mailbox locks nobody out', async () => {
+      const user = await newUser();
+      const link = await mailedKey(user);
+      await Promise.all(Array.from({ length: 12 }, () => resets.pass(link, wrongCode())));
+      const reasons = (await site.records(user)).map(({ reason }) => reason);
+      expect(reasons.filter((reason) => reason === 'wrong_code')).toHaveLength(5);
+      expect(await resets.pass(await mailedKey(user), user.next())).toMatchObject({
+        reason: 'reset_exhausted',
+        detail: expect.stringContaining('too many wrong codes'),
+      });
+      expect((await site.shop.byCode(user)).end).toBe(PASSED);
+      expect(await resets.pass(link, user.next())).toHaveProperty('key');
     });
 
     it('takes a push with a number, or a texted code', async () => {
@@ -195,7 +211,7 @@ describeWith(['aiosmtpd'], 'recovery', () => {
       expect((await resets.pass(link, codeIn(await mailTo('Your code for shop')))).reason).toBe('wrong_code');
     });
 
-    it('ends after half an hour, when the user is disabled, and at the lockout', async () => {
+    it('ends after half an hour, when the user is disabled, and when they are locked', async () => {
       const [late, disabled, guessed] = [await newUser(), await newUser(), await newUser()];
       const link = await mailedKey(late);
       const { key } = await resets.pass(await mailedKey(disabled), disabled.next());
@@ -204,7 +220,7 @@ describeWith(['aiosmtpd'], 'recovery', () => {
       site.advance(30 * MINUTE);
       expect((await resets.pass(link, late.next())).status).toBe(404);
       const stolen = await mailedKey(guessed);
-      for (let count = 0; count < 10; count++) await resets.pass(stolen, wrongCode());
+      await setUser(site.admin, guessed.name, { status: 'locked' });
       expect((await resets.pass(stolen, guessed.next())).detail).toContain('locked');
     });
 

@@ -55,6 +55,7 @@ describe('LDAP binds against a local directory, with no TLS configured', () => {
   });
 
   it.each([
+    ['locked_out', ['--status', 'locked']],
     ['user_disabled', ['--status', 'disabled']],
     ['user_expired', ['--status', 'active', '--expires', '2020-01-01']],
   ])('refuses a service account with %s', async (reason, change) => {

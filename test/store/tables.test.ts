@@ -64,14 +64,15 @@ describeStores('the tables', (kind) => {
     expect(await read.users.byName('default', user.name)).toBeUndefined();
   });
 
-  it('hand factors over in a merge, and remove them', async () => {
+  it('hand tokens over in a merge, but no bypass codes, and remove both', async () => {
     const [from, to] = [await newUser(), await newUser()];
     await newToken(from);
     await write.bypassCodes.add(aBypassCode(from.id));
     const factors = async () => [...(await read.tokens.of(to.id)), ...(await read.bypassCodes.of(to.id))];
     await write.users.merge(from, to);
     expect(await read.users.byId(from.id)).toBeUndefined();
-    expect(await factors()).toHaveLength(2);
+    expect(await factors()).toEqual([expect.objectContaining({ type: 'hotp' })]);
+    await write.bypassCodes.add(aBypassCode(to.id));
     await write.users.removeFactors(to);
     expect(await factors()).toEqual([]);
   });

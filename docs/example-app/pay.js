@@ -3,15 +3,16 @@ import { createInterface } from 'node:readline';
 import { isDeepStrictEqual } from 'node:util';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 
-const { SALLYPORT_URL, SALLYPORT_API_KEY, SALLYPORT_APPLICATION = 'shop' } = process.env;
+const { SALLYPORT_URL, SALLYPORT_ISSUER, SALLYPORT_API_KEY, SALLYPORT_APPLICATION = 'shop' } = process.env;
 const [username, payee, amount] = process.argv.slice(2);
 if (!SALLYPORT_URL || !SALLYPORT_API_KEY || !amount) {
   console.error('Usage: SALLYPORT_URL=… SALLYPORT_API_KEY=… node pay.js USER PAYEE AMOUNT');
   process.exit(2);
 }
 
-const issuer = new URL(SALLYPORT_URL).origin;
-const signingKeys = createRemoteJWKSet(new URL('/.well-known/jwks.json', issuer));
+const server = new URL(SALLYPORT_URL).origin;
+const issuer = new URL(SALLYPORT_ISSUER ?? server).origin;
+const signingKeys = createRemoteJWKSet(new URL('/.well-known/jwks.json', server));
 // With no output stream, nothing that is typed is echoed.
 const keyboard = createInterface({ input: process.stdin, terminal: process.stdin.isTTY });
 const lines = keyboard[Symbol.asyncIterator]();
@@ -24,7 +25,7 @@ async function ask(prompt) {
 }
 
 async function api(method, path, body) {
-  const response = await fetch(`${issuer}/api/v1${path}`, {
+  const response = await fetch(`${server}/api/v1${path}`, {
     method,
     headers: { authorization: `Bearer ${SALLYPORT_API_KEY}`, ...(body && { 'content-type': 'application/json' }) },
     body: body && JSON.stringify(body),

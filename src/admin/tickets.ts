@@ -177,16 +177,16 @@ export async function revokeTicket(
   return undefined;
 }
 
-/** With `details`, it is valid only if exactly those were approved. */
+/** It is valid only if exactly these details were approved. */
 export async function checkProof(
   admin: Admin,
   application: Application,
   token: string,
-  details?: Details,
+  details: Details,
 ): Promise<object | TicketFault | 'other_details'> {
   const claims = await verifySigned<{ details: Details }>(admin, 'proof', application.name, token);
   if (typeof claims === 'string') return claims;
-  return details && !isDeepStrictEqual(details, claims.details) ? 'other_details' : claims;
+  return isDeepStrictEqual(details, claims.details) ? claims : 'other_details';
 }
 
 export function rememberedBy({ claims, user, session }: GoodTicket): Remembered {

@@ -3,6 +3,8 @@ import { createKey, listKeys, removeKey, rotateKey } from '../admin/api-keys.js'
 import { SCOPE_WORDS } from '../admin/key-terms.js';
 import { listRoles, setRole } from '../admin/roles.js';
 import { readCertificates } from '../config/certificates.js';
+import { isServedBy } from '../config/listener-schema.js';
+import type { Config } from '../config/schema.js';
 import { ROLES, type Role } from '../core/rights.js';
 import { collectNames, withAdmin } from './context.js';
 import { print, printList } from './output.js';
@@ -90,12 +92,7 @@ export function addAccessCommands(program: Command): void {
     .action((user: string, role: Role, { limitTo }, command: Command) =>
       withAdmin(command, async (admin) => {
         const view = await setRole(admin, user, { role, groups: limitTo });
-        const { public_url } = admin.config;
-        await print(
-          command,
-          view,
-          `${view.user} has the role ${role}.${public_url ? ` The console is at ${public_url}/console/` : ''}`,
-        );
+        await print(command, view, `${view.user} has the role ${role}. ${whereConsoleIs(admin.config)}`);
       }),
     );
   roles
@@ -116,4 +113,13 @@ export function addAccessCommands(program: Command): void {
         await printList(command, listed, ['user', 'group', 'realm', 'role', 'limit_to']);
       }),
     );
+}
+
+/** `public_url` leads to a listener that serves the authenticator, and that may serve nothing else. */
+function whereConsoleIs({ listen, public_url }: Config): string {
+  const serving = listen.filter((listener) => isServedBy(listener, 'console'));
+  if (serving.length === 0) return 'No listener serves the console yet; see listen.';
+  return public_url && serving.some((listener) => isServedBy(listener, 'authenticator'))
+    ? `The console is at ${public_url}/console/`
+    : `The console is at /console/ on ${serving.map(({ url }) => url).join(' and ')}`;
 }

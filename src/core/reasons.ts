@@ -5,7 +5,7 @@ export interface Explanation {
 }
 
 export const ACCEPT_REASONS = {
-  second_factor_passed: { meaning: 'The password and the second factor were right.' },
+  second_factor_passed: { meaning: 'The second factor was right, and so was the password if this login checks one.' },
   repeat_window: { meaning: 'The password was right, and the same bind passed a second factor moments ago.' },
   remembered: {
     meaning: 'The password was right, and this user and station passed a second factor within `remember`.',

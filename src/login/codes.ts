@@ -47,8 +47,10 @@ export async function checkCode(login: Case): Promise<Ruling> {
   const question = stage?.at === 'question' || stage?.at === 'offline' ? stage.question : undefined;
   const { factor, denial } = await spendAnswer(login, answer, question);
   attempt.factor = factor;
-  if (!denial && stage?.at === 'offline')
+  if (!denial && stage?.at === 'offline') {
     login.person = { ...login.person, approval: { method: 'offline', shown: stage.question } };
+    attempt.note = "By the device's offline code.";
+  }
   if (!denial) return passFactor(login, factor as string);
   const emergency = await honourEmergency(login);
   if (emergency) return emergency;
@@ -92,6 +94,8 @@ async function spendAnswer(
   // A token's question is no text for a device to sign, nor the other way round.
   const asked = credentials.filter(({ factor }) => (factor === 'push') === (stage?.at === 'offline'));
   const result = await spendCode(asked, answer, question);
+  if (result.denial && stage?.at === 'offline')
+    return { ...result, denial: { ...result.denial, hint: "The code is not the device's for this QR code." } };
   if (result.denial || result.factor !== 'ocra') return result;
   if (await tables.marks.claim(vault.fingerprint('response', question ?? '', answer), FOREVER)) return result;
   return {

@@ -15,7 +15,14 @@ import { checkProof, requestProof } from './proofs.js';
 import { requestPush, resumePush } from './push-request.js';
 import { collectPush, honourPushAnswer } from './push-result.js';
 import { reuseRecentFactor } from './recent-factor.js';
-import { refuseBadStanding, refuseByPolicy, refuseOutsiders, refuseWithoutRole, refuseWornReset } from './refusals.js';
+import {
+  refuseBadStanding,
+  refuseByPolicy,
+  refuseEndedTicket,
+  refuseOutsiders,
+  refuseWithoutRole,
+  refuseWornReset,
+} from './refusals.js';
 import { keepSentCode, requestSentCode } from './send-code.js';
 import { barredByStanding } from './standing.js';
 import type { Attempt, Site, Step } from './types.js';
@@ -28,6 +35,7 @@ const RULES: ((login: Case) => Ruling | Promise<Ruling>)[] = [
   refuseOutsiders,
   refuseWithoutRole,
   refuseByPolicy,
+  refuseEndedTicket,
   refuseWornReset,
   checkPin,
   continuePasswordChange,

@@ -1,5 +1,7 @@
+import { isLdap } from '../config/directory-schema.js';
 import { FOREVER } from '../core/clock.js';
 import { type Answer, answerText } from '../core/device-protocol.js';
+import type { Contact } from '../directory/directory.js';
 import { isSignedBy } from '../factors/device-signature.js';
 import type { Device } from '../store/devices.js';
 import type { Push, PushStatus } from '../store/pushes.js';
@@ -15,7 +17,7 @@ import type { LoginContext } from './types.js';
 
 export type AnswerResult = PushStatus | 'request_closed' | 'bad_signature' | 'number_missing' | 'passkey_refused';
 
-type Context = Pick<LoginContext, 'config' | 'store' | 'clock' | 'log' | 'messenger'>;
+type Context = Pick<LoginContext, 'config' | 'store' | 'clock' | 'log' | 'messenger' | 'directories'>;
 
 /** Records a device's answer. It accepts nothing: the login that waits for it does, after checking the user again. */
 export async function answerPush(device: Device, id: string, answer: Answer, context: Context): Promise<AnswerResult> {
@@ -48,7 +50,7 @@ export async function answerPush(device: Device, id: string, answer: Answer, con
   });
   if (!user) return 'request_closed';
   store.signals.send(user.id);
-  if (status === 'fraud') announceFraud(user, push, context);
+  if (status === 'fraud') await announceFraud(user, push, context);
   return status;
 }
 
@@ -77,12 +79,24 @@ async function raiseAlert(tables: Tables, user: User, push: Push, device: Device
   });
 }
 
-function announceFraud(user: User, push: Push, { messenger, log }: Context): void {
+async function announceFraud(user: User, push: Push, context: Context): Promise<void> {
   const { application, source } = shownBy(push);
-  const { message, to } = noticeAbout(user, 'fraud', { application, source });
-  messenger.notify(message, to);
-  log.warn(
+  context.log.warn(
     { user: user.name, application, result: 'alert', reason: 'fraud_reported' },
     'a user reported a login that was not theirs',
   );
+  const { message, to } = noticeAbout(user, 'fraud', { application, source }, await contactOf(user, context));
+  context.messenger.notify(message, to);
+}
+
+/** The help desk is told even while the directory is down. */
+async function contactOf({ realm, directoryId }: User, { config, directories }: Context): Promise<Contact | undefined> {
+  const owner = config.directories.find((directory) => directory.realm === realm && isLdap(directory));
+  if (!owner || directoryId === null) return undefined;
+  return (
+    await directories
+      .get(owner)
+      .findById(directoryId)
+      .catch(() => undefined)
+  )?.contact;
 }

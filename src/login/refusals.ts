@@ -28,6 +28,16 @@ export function refuseWithoutRole({ attempt, tables, user, person, site }: Case)
     );
 }
 
+/** A step up or an approval must not outlast a logout. */
+export function refuseEndedTicket({ attempt: { request }, tables, now }: Case): Promise<Ruling> | undefined {
+  if (request.ticketSession === undefined) return undefined;
+  return tables.ticketSessions
+    .find(request.ticketSession, now)
+    .then((session) =>
+      session ? undefined : deny({ denied: 'challenge_invalid', hint: "The ticket's session ended during the login." }),
+    );
+}
+
 /** A reset has checked no password, so it stops short of the lockout. Otherwise a mailbox could lock its owner out. */
 export function refuseWornReset({ application, user, policy: { lockout } }: Case): Ruling {
   if (application.name !== RESET) return undefined;

@@ -77,6 +77,8 @@ export interface LoginRequest {
   details?: Details;
   /** Present where a ticket, a device or a link has said who the user is, so that a name which has changed hands fails. */
   userId?: number;
+  /** The session of the ticket that stands in for the password. */
+  ticketSession?: string;
   remembered?: Remembered;
   /** Only someone with a role in the console may pass. */
   needsRole?: boolean;

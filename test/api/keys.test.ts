@@ -128,6 +128,23 @@ it('is made by the CLI, as a role is, and both hold at once', async () => {
   expect(await ok((await site.enter(user))('GET /caller'))).toMatchObject({ role: 'help-desk', groups: ['sales'] });
 });
 
+it.each([
+  [['authenticator', 'console'], 'is at https://mfa.example.org/console/'],
+  [['console'], 'is at /console/ on http://127.0.0.1:8081'],
+  [['portal'], 'No listener serves the console'],
+])('says where the console is when a role is set, if a listener serves %s', async (serves, said) => {
+  const cli = createSite({
+    data_dir: site.admin.config.data_dir,
+    public_url: 'https://mfa.example.org',
+    listen: [
+      { url: 'http://127.0.0.1:8080', serves: ['authenticator'] },
+      { url: 'http://127.0.0.1:8081', serves },
+    ],
+    applications: { shop: { api: {} } },
+  });
+  expect((await cli.cli('role', 'set', (await site.newUser()).name, 'read-only')).stdout).toContain(said);
+});
+
 it('cannot reach past its application by naming a group of its own', async () => {
   await ok(root('PUT /applications/narrow', { api: {}, allow_groups: ['staff'] }));
   const order = { scopes: ['read'], application: 'narrow' };

@@ -16,7 +16,7 @@ const SAMPLES = {
   'POST /tickets/check': ['auth', 'caller', { ticket: 'none', application: 'shop' }],
   'POST /tickets/refresh': ['auth', 'caller', { ticket: 'none', application: 'shop' }],
   'POST /tickets/revoke': ['auth', 'caller', { ticket: 'none', application: 'shop' }],
-  'POST /proofs/check': ['auth', 'caller', { proof: 'none', application: 'shop' }],
+  'POST /proofs/check': ['auth', 'caller', { proof: 'none', details: { amount: '1' }, application: 'shop' }],
   'GET /users': ['read', 'caller'],
   'POST /users': ['write', 'caller', { username: 'newcomer' }],
   'POST /user-imports': ['write', 'realm', { text: 'username\nimported\n', dry_run: true }],

@@ -56,6 +56,7 @@ describe('an approval by push', () => {
     expect(await check(shop, { proof, details })).toBe('valid');
     expect(await check(shop, { proof, details: dearer })).toBe('other_details');
     expect(await check(shop, { proof: altered(proof, { details: dearer }), details: dearer })).toBe('invalid');
+    expect((await shop.post('/proofs/check', { proof })).detail).toMatch(/^details: /);
     expect(await check(site.lax, { proof, details })).toBe('other_application');
   });
 

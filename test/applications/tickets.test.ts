@@ -65,7 +65,7 @@ describe('a ticket', () => {
     const none = Buffer.from('{"alg":"none","typ":"sallyport-ticket+jwt"}').toString('base64url');
     const forged = [altered(ticket, { sub: 'root' }), `${none}.${ticket.split('.')[1]}.`, proof, remember_ticket, 'x'];
     for (const one of forged) expect(await shop.check(one)).toBe('invalid');
-    expect((await shop.post('/proofs/check', { proof: ticket })).reason).toBe('invalid');
+    expect((await shop.post('/proofs/check', { proof: ticket, details: { a: '1' } })).reason).toBe('invalid');
   });
 
   it('expires, and is refreshed up to the end of its session', async () => {
@@ -182,6 +182,20 @@ describe('stepping up', () => {
     expect(asked.end).toBe('challenge code_requested');
     const raised = await site.lax.answer(asked, { code: user.next() });
     expect(decodeJwt(raised.ticket).factors).toEqual({ password: now() - 60, hotp: now() });
+  });
+
+  it('fails if the ticket is revoked while the prompt or the push is open', async () => {
+    const user = await site.pushUser();
+    const { ticket } = await shop.byCode(user);
+    const [asked, pushed] = [
+      await shop.start({ ticket, factor: 'offline', details: { a: '1' } }),
+      await shop.start({ ticket, factor: 'push' }),
+    ];
+    await shop.post('/tickets/revoke', { ticket });
+    await user.device.tap();
+    expect((await shop.result(pushed)).end).toBe('expired challenge_invalid');
+    expect((await site.lastRecord()).hint).toContain('session ended');
+    expect((await shop.answer(asked, { code: '12345678' })).end).toBe('expired challenge_invalid');
   });
 
   it("takes neither another user's name, nor their code, nor a password", async () => {

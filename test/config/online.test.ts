@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { chmodSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { diagnose } from '../../src/admin/diagnose/diagnose.js';
@@ -43,6 +43,7 @@ describeWith(['slapd'], 'the online check of a directory', () => {
 
   it.each([
     ['a wrong password', { bind_password: 'wrong' }, /^fault .*check bind_dn and bind_password/],
+    ['a name for a DN', { bind_dn: 'reader' }, /^fault .*give bind_dn as a whole DN/],
     ['a wrong base', { base_dn: 'dc=example,dc=com' }, /^fault .*"dc=example,dc=com".*check base_dn/],
     ['a base without users', { base_dn: 'ou=groups,dc=example,dc=org' }, /^fault .*no user under/],
     ['the wrong type', { type: 'active-directory' }, /^fault .*check type/],
@@ -135,6 +136,17 @@ describe('the online check of this machine', () => {
   ])('judges its own certificate with %i days left', async (days, expected) => {
     const { certFile, keyFile } = createAuthority().issue({ days });
     expect(await problems({ tls: { cert_file: certFile, key_file: keyFile } })).toEqual(expected);
+  });
+
+  it.runIf(process.getuid() === 0)('tells root of a key that the service cannot read', async () => {
+    const { data_dir, key_file } = (await openAdmin()).config;
+    chownSync(data_dir, 65534, 65534);
+    expect(await problems({ data_dir })).toEqual(
+      one(/^warning daemon: .* unable to read .*sealing.key; run chgrp 65534/),
+    );
+    chownSync(key_file, 0, 65534);
+    chmodSync(key_file, 0o640);
+    expect(await problems({ data_dir })).toEqual([]);
   });
 
   it('names a sealing key that anyone can read, or that is wrong', async () => {

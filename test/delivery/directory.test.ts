@@ -308,7 +308,6 @@ describeWith(['slapd', 'aiosmtpd'], 'messages to people in a directory', () => {
     it('of a reported push goes to both, and a failure to send it is logged', async () => {
       const person = await newPerson();
       const user = { ...person, device: await site.pair(person) };
-      await setUser(site.admin, person.name, { email: person.mail });
       const refuse = (_, response) => response.writeHead(503).end();
       await gateway.whileAnswering(refuse, async () => {
         expect(await site.answered(user, 'fraud')).toBe('Access-Reject push_fraud');

@@ -9,7 +9,7 @@ import { readStoredInto } from '../settings.js';
 import { diagnoseDelivery } from './delivery.js';
 import { diagnoseDirectory } from './directory.js';
 import { type Diagnosis, fault, judgeCertificate } from './finding.js';
-import { diagnoseListener, diagnoseReload, diagnoseStore, diagnoseTimeSync } from './machine.js';
+import { diagnoseListener, diagnoseReadability, diagnoseReload, diagnoseStore, diagnoseTimeSync } from './machine.js';
 import { diagnoseUpstream } from './upstream.js';
 
 /** Takes in the stored applications and policies, and lists their faults too. */
@@ -40,6 +40,7 @@ export async function* diagnose(config: Config, clock: Clock, configFile?: strin
   }
   yield* diagnoseDelivery(config.delivery);
   yield* diagnoseTimeSync();
+  yield* diagnoseReadability(config, configFile);
   if (configFile) yield* diagnoseReload(config, configFile);
 }
 

@@ -52,15 +52,38 @@ export async function* diagnoseStore(config: Config): AsyncGenerator<Diagnosis> 
 }
 
 /** Says nothing unless a daemon is running with files that have since changed. */
-export function diagnoseReload({ data_dir, directories, applications }: Config, configFile: string): Diagnosis[] {
+export function diagnoseReload(config: Config, configFile: string): Diagnosis[] {
+  const changed = changedSinceLoad(config.data_dir, [configFile, ...secretFiles(config)]);
+  return [...new Set(changed)].map((file) => warning('daemon', `${file} has changed since the daemon read it; reload`));
+}
+
+/** Root can read anything, so its check would pass files that the service, which owns `data_dir`, cannot open. */
+export function diagnoseReadability(config: Config, configFile?: string): Diagnosis[] {
+  const service = statSync(config.data_dir, { throwIfNoEntry: false });
+  if (process.getuid?.() !== 0 || !service || service.uid === 0) return [];
+  const files = [configFile, config.key_file, config.tls?.cert_file, config.tls?.key_file, ...secretFiles(config)];
+  const isReadable = (file: string): boolean => {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    return !stats || (stats.mode & (stats.uid === service.uid ? 0o400 : stats.gid === service.gid ? 0o040 : 0o004)) > 0;
+  };
+  return [...new Set(files.filter((file) => file !== undefined))]
+    .filter((file) => !isReadable(file))
+    .map((file) =>
+      warning(
+        'daemon',
+        `the owner of data_dir may be unable to read ${file}; run chgrp ${service.gid} and chmod 640 on it`,
+      ),
+    );
+}
+
+function secretFiles({ directories, applications }: Config): string[] {
   const secrets = [
     ...directories.map((one) =>
       one.type === 'local' ? undefined : one.type === 'radius' ? one.secret : one.bind_password,
     ),
     ...applications.map(({ radius }) => radius?.secret),
   ];
-  const changed = changedSinceLoad(data_dir, [configFile, ...secrets.flatMap((secret) => secret?.file ?? [])]);
-  return [...new Set(changed)].map((file) => warning('daemon', `${file} has changed since the daemon read it; reload`));
+  return secrets.flatMap((secret) => secret?.file ?? []);
 }
 
 /** Says nothing on a machine without systemd. */

@@ -114,6 +114,7 @@ export class Searcher {
     this.#refusal = undefined;
     if (answer.code === ResultCode.Success) return;
     const failure = `the bind as ${bind_dn} failed with ${describeResult(answer)}`;
+    if (answer.code === ResultCode.InvalidDnSyntax) throw new Error(`${failure}; give bind_dn as a whole DN`);
     if (answer.code !== ResultCode.InvalidCredentials) throw new Error(failure);
 
     const reason = activeDirectoryReason(answer) ?? 'wrong_password';

@@ -34,6 +34,7 @@ export function openingFor(
     canPrompt: true,
     canProve: true,
     userId: known?.userId,
+    ticketSession: known?.ticketSession,
     needsFactor: known !== undefined,
     details,
     terms,

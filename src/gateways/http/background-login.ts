@@ -27,6 +27,7 @@ export interface Opening
     | 'isVerification'
     | 'needsFactor'
     | 'userId'
+    | 'ticketSession'
     | 'details'
     | 'remembered'
   > {

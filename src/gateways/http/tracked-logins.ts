@@ -28,7 +28,7 @@ export interface Tracked extends LoginView {
 /** What an application asked for at the start, which holds for every step. */
 export interface Terms {
   /** Who a ticket or a scanning device has shown the user to be. */
-  known?: { userId: number; realm: string };
+  known?: { userId: number; realm: string; ticketSession?: string };
   /** The factors in the ticket that came with the login. */
   earlier?: Record<string, number>;
   details?: LoginRequest['details'];

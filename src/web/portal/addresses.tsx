@@ -27,7 +27,7 @@ function Address({ own: { kind, address, needs_password }, change }: { own: OwnA
   if (!step) {
     return (
       <div class="row">
-        <p class={address ? '' : 'soft'}>{address ?? `No ${NAMES[kind]}`}</p>
+        <p class={address ? '' : 'soft'}>{address ?? `No ${NAMES[kind]} set here`}</p>
         <Button class="quiet" aria-label={`Change ${NAMES[kind]}`} onClick={() => setStep({})}>
           {address ? 'Change' : 'Add'}
         </Button>

@@ -25,7 +25,10 @@ export function RecoveryAnswers({ account, change }: { account: Account; change:
           onSubmit={(values) => save(answersIn(values, questions), values.current)}
           onCancel={() => setMode('show')}
         >
-          <p class="soft">Choose answers that nobody can look up. Capitals, spaces and punctuation do not count.</p>
+          <p class="soft">
+            Choose different answers, of three characters or more, that nobody can look up. Capitals, spaces and
+            punctuation do not count.
+          </p>
           <AnswerFields questions={questions} isFirst />
           <CurrentPasswordField />
         </ChangeForm>

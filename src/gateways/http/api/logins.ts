@@ -71,7 +71,11 @@ export const loginOperations = [
       const opened = body.remember_ticket && (await openTicket(admin, application, body.remember_ticket, 'remember'));
       const browser = typeof opened === 'object' ? opened : undefined;
       const terms: Terms = {
-        known: stepsUpFrom && { userId: stepsUpFrom.user.id, realm: stepsUpFrom.user.realm },
+        known: stepsUpFrom && {
+          userId: stepsUpFrom.user.id,
+          realm: stepsUpFrom.user.realm,
+          ticketSession: stepsUpFrom.session.id,
+        },
         earlier: (stepsUpFrom ?? browser)?.claims.factors,
         details: body.details,
         remember: body.remember,

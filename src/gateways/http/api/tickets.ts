@@ -40,7 +40,7 @@ export const ticketOperations = [
     {
       summary: 'Whether a proof is genuine, and for exactly these details',
       scope: 'auth',
-      body: z.strictObject({ proof: signedText, details: details.optional(), application: applicationName }),
+      body: z.strictObject({ proof: signedText, details, application: applicationName }),
     },
     async ({ admin, body }) => {
       const result = await checkProof(admin, applicationFor(admin, body.application), body.proof, body.details);

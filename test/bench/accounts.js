@@ -9,11 +9,11 @@ export function account(index) {
 }
 
 /** A prime that divides no count of users in use, so that stepping by it visits each user once. */
-const STRIDE = 7919;
+const SCATTERING = 7919;
 
 /** Distinct users from all over the first `users`, since neighbours would share database pages and flatter any server. */
-export function scattered(users, from, count) {
-  const stride = users % STRIDE === 0 ? 1 : STRIDE;
+export function scattered(users, from, count, apart = SCATTERING) {
+  const stride = users % apart === 0 ? 1 : apart;
   return Array.from({ length: count }, (_, index) => account(((from + index) * stride) % users));
 }
 

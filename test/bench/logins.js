@@ -22,20 +22,21 @@ export async function logins(options) {
 }
 
 /** Runs the servers in turn, and prints their medians. Each login is a user's first. */
-export async function compare(title, servers, { rounds, count }) {
+export async function compare(title, servers, { rounds, count, 'in-order': isInOrder }) {
   const warmUp = Math.ceil(count / 2);
   const needed = rounds * (warmUp + count) + 1;
+  const apart = isInOrder ? 1 : undefined;
   const results = new Map(servers.map((server) => [server, []]));
   for (const server of servers) {
     if (server.users < needed) throw new Error(`Each login takes a fresh user, so --users must be at least ${needed}`);
-    await proveBothFactorsAreChecked(server, scattered(server.users, needed - 1, 1)[0]);
+    await proveBothFactorsAreChecked(server, scattered(server.users, needed - 1, 1, apart)[0]);
   }
 
   for (let round = 0; round < rounds; round++) {
     // The order turns, so that no server always runs in the wake of the same other.
     for (let turn = 0; turn < servers.length; turn++) {
       const server = servers[(round + turn) % servers.length];
-      const fresh = scattered(server.users, round * (warmUp + count), warmUp + count);
+      const fresh = scattered(server.users, round * (warmUp + count), warmUp + count, apart);
       await measure(server, fresh.slice(0, warmUp));
       const result = await measure(server, fresh.slice(warmUp));
       results.get(server).push(result);

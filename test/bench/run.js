@@ -5,8 +5,9 @@ import { cleanUp } from '../support/cleanup.js';
 
 const PARTS = ['logins', 'search', 'push', 'overload', 'sync', 'million', 'console'];
 
-const USAGE = `Usage: npm run bench -- [${PARTS.join('|')}]... [--users 100000] [--rounds 3] [--count 10000]
+const USAGE = `Usage: npm run bench -- [${PARTS.join('|')}]... [--users 100000] [--rounds 3] [--count 10000] [--in-order]
   With no part named, all are run. --count is the number of timed logins for each server in each round.
+  --in-order logs users in as they were imported, so that neighbours share database pages.
   The console's log has 100 records for each user.
   Needs: sudo apt-get install --no-install-recommends slapd ldap-utils freeradius freeradius-ldap postgresql`;
 
@@ -16,7 +17,10 @@ const LIMITS = { users: 1_000_000, rounds: 20, count: 100_000 };
 function readOptions() {
   const names = Object.keys(DEFAULTS);
   const { values, positionals } = parseArgs({
-    options: Object.fromEntries(names.map((name) => [name, { type: 'string' }])),
+    options: {
+      ...Object.fromEntries(names.map((name) => [name, { type: 'string' }])),
+      'in-order': { type: 'boolean' },
+    },
     allowPositionals: true,
   });
   const options = Object.fromEntries(names.map((name) => [name, Number(values[name] ?? DEFAULTS[name])]));
@@ -27,7 +31,7 @@ function readOptions() {
   }
   const unknown = positionals.find((part) => !PARTS.includes(part));
   if (unknown) throw new Error(`There is no part named ${unknown}`);
-  return { ...options, parts: positionals.length > 0 ? positionals : PARTS };
+  return { ...options, 'in-order': values['in-order'], parts: positionals.length > 0 ? positionals : PARTS };
 }
 
 for (const signal of ['SIGINT', 'SIGTERM']) {

@@ -7,6 +7,8 @@ import { Framer } from '../../wire/ldap/framer.js';
 /** A little is read ahead while a request is being handled, so that a hang-up is noticed. */
 const READ_AHEAD_BYTES = 64 * 1024;
 const LINGER = 2 * SECOND;
+/** In milliseconds. OpenLDAP sends each entry in a packet of its own, and a write for each would slow a large search. */
+const LONGEST_GATHERING = 1;
 
 /** The client's side of a session: whole messages in and out, with back-pressure both ways. */
 export class ClientConnection {
@@ -52,11 +54,21 @@ export class ClientConnection {
     if (!this.signal.aborted) this.#idle.refresh();
   }
 
-  /** False if the client has fallen behind; `drained` says when it has caught up. */
-  send(frames: Buffer[]): boolean {
+  /**
+   * False if the client has fallen behind; `drained` says when it has caught up. Frames that end no request wait a
+   * moment, to leave with those that follow.
+   */
+  send(frames: Buffer[], endsRequest = true): boolean {
     if (this.signal.aborted || frames.length === 0) return true;
     this.keepAlive();
-    return this.#socket.write(frames.length === 1 ? (frames[0] as Buffer) : Buffer.concat(frames));
+    const socket = this.#socket;
+    if (!endsRequest && !socket.writableCorked) {
+      socket.cork();
+      setTimeout(() => socket.uncork(), LONGEST_GATHERING);
+    }
+    const hasRoom = socket.write(frames.length === 1 ? (frames[0] as Buffer) : Buffer.concat(frames));
+    if (endsRequest || !hasRoom) socket.uncork();
+    return hasRoom;
   }
 
   async drained(): Promise<void> {

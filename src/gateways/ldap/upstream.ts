@@ -104,6 +104,7 @@ export class Upstream {
 
   #forward({ socket }: Link, frames: Buffer[]): void {
     const passed: Buffer[] = [];
+    const openBefore = this.#outstanding.size;
     for (const frame of frames) {
       const { id, op } = peekMessage(frame);
       const request = this.#outstanding.get(id);
@@ -113,7 +114,7 @@ export class Upstream {
       else if (!this.#stripsReferrals) passed.push(frame);
       else if (op !== Op.SearchReference) passed.push(isFinalResponse(op) ? withoutReferral(frame) : frame);
     }
-    if (!this.client.send(passed)) {
+    if (!this.client.send(passed, this.#outstanding.size < openBefore)) {
       socket.pause();
       void this.client.drained().then(() => socket.resume());
     }

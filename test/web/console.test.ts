@@ -8,6 +8,7 @@ import { CSRF_HEADER } from '../../src/core/web-api.js';
 import { PHONE } from '../support/browser.js';
 import { startGateway } from '../support/delivery.js';
 import { hotp, newSecret, totp } from '../support/otp.js';
+import { wrongCode } from '../support/radius-site.js';
 import { describeWith } from '../support/tools.js';
 import { DESK, MARKUP, startConsoleSite } from './console-site.js';
 import { press, review } from './site.js';
@@ -40,7 +41,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'the console in Chromium', () =
   it('takes the help desk from a locked user to her login', async () => {
     const { alice } = web.users;
     const phone = await web.pairedPhone(alice);
-    for (const code of ['000001', '000002', '000003', 'push'])
+    for (const code of [wrongCode(), wrongCode(), wrongCode(), 'push'])
       expect((await web.radius(alice, `${alice.password},${code}`)).code).toBe('Access-Reject');
 
     await desk.reload();

@@ -5,6 +5,7 @@ import { openAdmin } from '../support/admin.js';
 import { IPHONE } from '../support/browser.js';
 import { startGateway } from '../support/delivery.js';
 import { hotp, newSecret, totp } from '../support/otp.js';
+import { wrongCode } from '../support/radius-site.js';
 import { describeWith } from '../support/tools.js';
 import { press, review, startWebSite } from './site.js';
 
@@ -156,7 +157,7 @@ describeWith(['chromium', 'slapd', 'radclient'], 'enrolment and the portal in Ch
     await press(page, 'Log out');
     await page.getByText('You have logged out').waitFor();
     const again = await givePassword(alice);
-    await giveCode(again, '000000');
+    await giveCode(again, wrongCode());
     await again.getByRole('alert').getByText('Try again with a new code').waitFor();
     await giveCode(again, codes[0]);
     await again.getByText('You have 9').waitFor();
